@@ -1,0 +1,6 @@
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+export const GiB = 1024 * MiB;
+
+/** The width of an operand or a bus access, in bytes. */
+export type Size = 1 | 2 | 4;
