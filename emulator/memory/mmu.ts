@@ -1,0 +1,177 @@
+import { Signal } from "../common/signal.ts";
+import { Access, Page, PageBit, permittedAccesses } from "./page.ts";
+import { type PagingMode, pagingOff } from "./page-formats.ts";
+import { type PhysicalMemory, UNBACKED } from "./physical.ts";
+import { TableGuard } from "./table-guard.ts";
+import type { Tlb } from "./tlb.ts";
+import { inspectWalk, type PageWalk, Walker } from "./walker.ts";
+import { Watches } from "./watches.ts";
+
+/** What `translate` returns in place of a frame, for a page fault. */
+export const REFUSED = -1;
+/** What `translate` returns in place of a frame, when it was to be quiet but has something to announce. */
+export const NOT_QUIET = -2;
+
+export interface TranslationEvent {
+  readonly linear: number;
+  readonly physical: number;
+  readonly access: Access;
+}
+
+export interface AccessEvent extends TranslationEvent {
+  readonly length: number;
+  /** What is about to be written; undefined for a read. */
+  readonly value: number | undefined;
+}
+
+/** Without paging, every page maps to itself with all rights. */
+const IDENTITY_BITS = PageBit.Present | PageBit.Writable | PageBit.User | PageBit.Dirty;
+
+/** Turns linear addresses into physical ones: the TLB first, and the tables on a miss. */
+export class Mmu {
+  readonly tlbFill = new Signal<TranslationEvent>();
+  /** An access used a cached translation, where the tables would now give another frame, fault, or set the dirty bit. */
+  readonly staleUse = new Signal<TranslationEvent>();
+  readonly tables: TableGuard;
+  readonly readWatches = new Watches<AccessEvent>();
+  readonly writeWatches = new Watches<AccessEvent>();
+  readonly tlb: Tlb;
+  readonly mode: PagingMode = pagingOff();
+  private readonly walker: Walker;
+
+  constructor(readonly memory: PhysicalMemory) {
+    this.tlb = memory.tlb;
+    this.walker = new Walker(memory);
+    this.tables = new TableGuard(memory);
+  }
+
+  /**
+   * The address of the frame that an access reaches, or REFUSED. Generated code asks `quietly`, because listeners
+   * must see exact registers, and it leaves the access to the interpreter if the answer is NOT_QUIET.
+   */
+  translate(linear: number, access: Access, quietly = false): number {
+    const { mode, tlb } = this;
+    const page = linear >>> Page.Shift;
+    let translation = tlb.entry(page);
+    let direct = usableAccesses(translation, mode);
+    if (!(direct & access)) {
+      // The processor may keep too much, but it walks again before it faults or sets the dirty bit.
+      translation = mode.enabled ? this.fill(linear, access, quietly) : this.fillIdentity(page);
+      if (translation === REFUSED || translation === NOT_QUIET) return translation;
+      direct = usableAccesses(translation, mode);
+    } else if (mode.enabled && this.staleUse.active) {
+      direct &= this.stillValidAccesses(linear, translation, quietly);
+      if (!(direct & access)) {
+        if (quietly) return NOT_QUIET;
+        this.staleUse.emit(translationEvent(linear, translation, access));
+      }
+    }
+    this.addShortcut(page, translation & Page.BaseMask, direct, access);
+    return translation & Page.BaseMask;
+  }
+
+  /** The error code for the access that `translate` just refused. */
+  errorCode(access: Access): number {
+    return this.walker.errorCode(this.mode, access);
+  }
+
+  /** INVLPG. A page fault does the same (SDM section 4.10.4.1). */
+  invalidate(linear: number): void {
+    const { levels } = this.mode.format;
+    this.tlb.invalidate(linear >>> Page.Shift, levels[levels.length - 2].shift);
+  }
+
+  /** What the tables say, without side effects. With `cr3`, what another address space's tables say. */
+  inspect(linear: number, cr3?: number): PageWalk {
+    const mode = cr3 === undefined ? this.mode : { ...this.mode, enabled: true, cr3, pointers: undefined };
+    return inspectWalk(this.memory, mode, linear);
+  }
+
+  /** Where the processor would find a byte now, going by the TLB and then the tables, without side effects. */
+  peekPhysical(linear: number): number | undefined {
+    const cached = this.tlb.entry(linear >>> Page.Shift);
+    return cached ? ((cached & Page.BaseMask) | (linear & Page.OffsetMask)) >>> 0 : this.inspect(linear).physical;
+  }
+
+  /** Reads without side effects. The result ends early at the first page that is not mapped. */
+  peekBytes(linear: number, length: number): Uint8Array {
+    const bytes = new Uint8Array(length);
+    for (let done = 0; done < length; ) {
+      const physical = this.peekPhysical(linear + done);
+      if (physical === undefined) return bytes.subarray(0, done);
+      const count = Math.min(length - done, Page.Size - (physical & Page.OffsetMask));
+      bytes.set(this.memory.readBytes(physical, count), done);
+      done += count;
+    }
+    return bytes;
+  }
+
+  /** Calls the listener just before the processor reads or writes a linear range. Returns the function that stops it. */
+  watch(kind: "read" | "write", linear: number, length: number, listener: (event: AccessEvent) => void): () => void {
+    this.tlb.dropShortcuts();
+    return (kind === "read" ? this.readWatches : this.writeWatches).add(linear >>> 0, length, listener);
+  }
+
+  private fill(linear: number, access: Access, quietly: boolean): number {
+    const { mode, walker } = this;
+    let translation = walker.walk(mode, linear);
+    if (!(permittedAccesses(translation, mode.writeProtect) & access)) return REFUSED;
+    if (quietly && !this.canFillQuietly()) return NOT_QUIET;
+    const isWrite = (access & Access.Write) !== 0;
+    walker.markUsed(isWrite);
+    if (isWrite) translation |= PageBit.Dirty;
+    this.tlb.fill(linear >>> Page.Shift, translation);
+    if (this.staleUse.active || this.tables.tableUse.active) this.tables.track(walker, mode.format, linear);
+    if (this.tlbFill.active) this.tlbFill.emit(translationEvent(linear, translation, access));
+    return translation;
+  }
+
+  private fillIdentity(page: number): number {
+    const translation = (page << Page.Shift) | IDENTITY_BITS;
+    this.tlb.fill(page, translation);
+    return translation;
+  }
+
+  private canFillQuietly(): boolean {
+    const { walker, memory } = this;
+    if (this.tlbFill.active || (this.tables.tableUse.active && !this.tables.knows(walker))) return false;
+    for (let depth = 0; depth < walker.depth; depth++) {
+      if (!memory.isQuiet(walker.steps[depth].address)) return false;
+    }
+    return true;
+  }
+
+  /** The accesses for which the tables would still give what the cached translation gives. */
+  private stillValidAccesses(linear: number, cached: number, quietly: boolean): number {
+    const { mode, walker, tables } = this;
+    const current = walker.walk(mode, linear);
+    if (quietly && tables.tableUse.active && !tables.knows(walker)) return 0;
+    if (current === 0 || (current ^ cached) & Page.BaseMask) return 0;
+    tables.track(walker, mode.format, linear);
+    return usableAccesses(current, mode);
+  }
+
+  private addShortcut(page: number, physical: number, accesses: number, access: Access): void {
+    const { memory } = this;
+    const frame = memory.locate(physical);
+    if (frame === UNBACKED) {
+      this.tlb.shortcuts[page] = 0;
+      return;
+    }
+    let direct = accesses;
+    if (access & Access.Write) memory.markChanged(frame);
+    if (!memory.isDirectlyWritable(frame) || this.writeWatches.coversPage(page)) direct &= ~Access.Write;
+    if (this.readWatches.coversPage(page)) direct &= Access.Fetch;
+    this.tlb.shortcuts[page] = ((frame ^ page) << Page.Shift) | direct;
+  }
+}
+
+/** What a translation permits without another walk: a write needs the dirty bit to be set already. */
+function usableAccesses(translation: number, mode: PagingMode): number {
+  const permitted = permittedAccesses(translation, mode.writeProtect);
+  return translation & PageBit.Dirty ? permitted : permitted & ~Access.Write;
+}
+
+function translationEvent(linear: number, translation: number, access: Access): TranslationEvent {
+  return { linear: linear >>> 0, physical: ((translation & Page.BaseMask) | (linear & Page.OffsetMask)) >>> 0, access };
+}

@@ -1,0 +1,52 @@
+import { Page } from "./page.ts";
+
+const CHUNK_SHIFT = 8;
+const CHUNK_FRAMES = 1 << CHUNK_SHIFT;
+const POINTER_BYTES = 8;
+/** What the host spends on a typed array beside its content. */
+const ARRAY_OVERHEAD = 200;
+
+type Chunk = readonly (Uint8Array | undefined)[];
+
+/** The content of RAM at one moment. Images share every frame, and every chunk of frames, that did not change. */
+export class RamImage {
+  constructor(private readonly chunks: readonly (Chunk | undefined)[] = []) {}
+
+  /** Undefined for a frame that was never written. */
+  frame(number: number): Uint8Array | undefined {
+    return this.chunks[number >> CHUNK_SHIFT]?.[number & (CHUNK_FRAMES - 1)];
+  }
+
+  /** This image with some frames copied anew from `ram`. */
+  updated(frames: readonly number[], ram: Uint8Array): RamImage {
+    const chunks = [...this.chunks];
+    const fresh = new Map<number, (Uint8Array | undefined)[]>();
+    for (const frame of frames) {
+      const index = frame >> CHUNK_SHIFT;
+      const chunk = fresh.get(index) ?? [...(chunks[index] ?? new Array(CHUNK_FRAMES))];
+      fresh.set(index, chunk);
+      chunks[index] = chunk;
+      chunk[frame & (CHUNK_FRAMES - 1)] = ram.slice(frame * Page.Size, (frame + 1) * Page.Size);
+    }
+    return new RamImage(chunks);
+  }
+
+  /** The frames that the two images do not share. */
+  differences(other: RamImage): number[] {
+    const frames: number[] = [];
+    for (let index = 0; index < Math.max(this.chunks.length, other.chunks.length); index++) {
+      if (this.chunks[index] === other.chunks[index]) continue;
+      for (let frame = index << CHUNK_SHIFT; frame < (index + 1) << CHUNK_SHIFT; frame++) {
+        if (this.frame(frame) !== other.frame(frame)) frames.push(frame);
+      }
+    }
+    return frames;
+  }
+
+  /** The host memory that this image takes beyond an earlier one. */
+  bytesBeyond(earlier: RamImage): number {
+    const ownChunks = this.chunks.filter((chunk, index) => chunk !== earlier.chunks[index]).length;
+    const pointers = this.chunks.length + ownChunks * CHUNK_FRAMES;
+    return this.differences(earlier).length * (Page.Size + ARRAY_OVERHEAD) + pointers * POINTER_BYTES;
+  }
+}
