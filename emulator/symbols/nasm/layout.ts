@@ -1,0 +1,74 @@
+import type { Section, Warn } from "../program.ts";
+
+const DEFAULT_ALIGNMENT = 4;
+
+/** A section as the source declares it. */
+export interface Declared {
+  readonly name: string;
+  /** Such as `vstart` and `follows`, with their text. `nobits` has an empty one. */
+  readonly attributes: Map<string, string>;
+  /** The largest `align` in it. */
+  alignment: number;
+  size: number;
+}
+
+/** Places sections as `nasm -f bin` does (its manual, "Multisection Support"), for a listing that has no map. */
+export function layOut(
+  declared: readonly Declared[],
+  origin: number | undefined,
+  evaluate: (expression: string) => number | undefined,
+  warn: Warn,
+): Section[] {
+  const numberOf = (section: Declared, key: string): number | undefined => {
+    const text = section.attributes.get(key);
+    return text === undefined ? undefined : (evaluate(text) ?? Number.NaN);
+  };
+  const alignedFor = (section: Declared, address: number, key: string): number => {
+    const alignment = Math.max(numberOf(section, key) ?? 0, section.alignment) || DEFAULT_ALIGNMENT;
+    return Math.ceil(address / alignment) * alignment;
+  };
+  const placed = new Map<string, Section>();
+  const endOf = (name: string | undefined): number | undefined => {
+    const section = placed.get(name ?? "");
+    return section && section.address + section.size;
+  };
+  const base = origin ?? numberOf(declared[0], "start") ?? 0;
+  let end = base;
+  for (const section of inFileOrder(declared, (each) => numberOf(each, "start"))) {
+    const { name, size, attributes } = section;
+    const hasBytes = !isNobits(section);
+    const start = numberOf(section, "start") ?? (placed.size === 0 ? base : alignedFor(section, end, "align"));
+    const leaderEnd = endOf(attributes.get("vfollows") ?? (hasBytes ? undefined : attributes.get("follows")));
+    const address =
+      numberOf(section, "vstart") ?? (leaderEnd === undefined ? start : alignedFor(section, leaderEnd, "valign"));
+    const loadAddress = hasBytes ? start : address;
+    const fileOffset = hasBytes ? start - base : undefined;
+    placed.set(name, { name, address, loadAddress, size, fileOffset, labels: [], spans: [] });
+    end = loadAddress + size;
+  }
+  return [...placed.values()].filter(({ name, address, loadAddress }) => {
+    const isKnown = !Number.isNaN(address + loadAddress);
+    if (!isKnown) warn(`the listing does not show where section ${name} lies; give NASM's map too`);
+    return isKnown;
+  });
+}
+
+function isNobits({ name, attributes }: Declared): boolean {
+  return attributes.has("nobits") || (name === ".bss" && !attributes.has("progbits"));
+}
+
+/** A section stays behind the one it `follows`, or else the one declared before it; `start` begins a new chain. */
+function inFileOrder(declared: readonly Declared[], startOf: (section: Declared) => number | undefined): Declared[] {
+  const withBytes = declared.filter((section) => !isNobits(section));
+  const withFollowers = (leader: Declared): Declared[] => [
+    leader,
+    ...withBytes.filter((each) => each.attributes.get("follows") === leader.name).flatMap(withFollowers),
+  ];
+  const chains: Declared[][] = [];
+  for (const section of withBytes.filter((each) => !each.attributes.has("follows"))) {
+    if (chains.length === 0 || startOf(section) !== undefined) chains.push([]);
+    chains[chains.length - 1].push(...withFollowers(section));
+  }
+  chains.sort(([a], [b]) => (startOf(a) ?? 0) - (startOf(b) ?? 0));
+  return [...chains.flat(), ...declared.filter(isNobits)];
+}
