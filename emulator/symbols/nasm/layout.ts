@@ -1,6 +1,9 @@
+import { GiB, MiB } from "../../common/sizes.ts";
 import type { Section, Warn } from "../program.ts";
 
 const DEFAULT_ALIGNMENT = 4;
+const HIGHER_HALF = 2 * GiB;
+const DIRECTORY_ENTRY_SPAN = 4 * MiB;
 
 /** A section as the source declares it. */
 export interface Declared {
@@ -50,6 +53,22 @@ export function layOut(
     const isKnown = !Number.isNaN(address + loadAddress);
     if (!isKnown) warn(`the listing does not show where section ${name} lies; give NASM's map too`);
     return isKnown;
+  });
+}
+
+/**
+ * Without an ORG, as in a whole disk image, a section's `start` is only its place in the file. A higher-half section
+ * then counts as loaded along with a low one if that puts it a whole number of directory entries below where it runs.
+ */
+export function withLoadAddresses(sections: readonly Section[]): Section[] {
+  const shifts = sections.flatMap(({ address, fileOffset }) =>
+    fileOffset === undefined || address >= HIGHER_HALF ? [] : [address - fileOffset],
+  );
+  return sections.map((section) => {
+    const { address, fileOffset } = section;
+    if (section.loadAddress !== fileOffset) return section;
+    const shift = shifts.find((each) => (address - fileOffset - each) % DIRECTORY_ENTRY_SPAN === 0);
+    return { ...section, loadAddress: address >= HIGHER_HALF && shift !== undefined ? fileOffset + shift : address };
   });
 }
 

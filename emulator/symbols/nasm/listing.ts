@@ -1,12 +1,13 @@
 import { joinPath } from "../paths.ts";
 import { checkLimit, Limit, type Program, type Section, type SourceFile, type Span, type Warn } from "../program.ts";
 import { evaluate } from "./expression.ts";
-import { type Declared, layOut } from "./layout.ts";
+import { type Declared, layOut, withLoadAddresses } from "./layout.ts";
 import { type Assembled, Preprocessor } from "./preprocessor.ts";
 import { literalBytesOf, readRows, sizeOf } from "./rows.ts";
 import { isData, isPadding, type Statement } from "./statement.ts";
 
-const ATTRIBUTE = /(\w+)(?:\s*=\s*((?:(?!\s+(?:\w+\s*=|nobits|progbits)).)*))?/g;
+/** NASM ends a value at the first space, unless it is in parentheses. */
+const ATTRIBUTE = /(\w+)(?:=\s*(\([^=]*\)|\S+))?/g;
 const PLAIN_NAME = /^[\w.?@$#~]+$/;
 const RESTORE_SECTION = /^__\??sect\??__$/;
 const DEEPEST_DEFINITION = 32;
@@ -26,8 +27,8 @@ export interface ListingContext {
 /** A section while it fills, or the space of an `absolute` or `struc`, which is in no section. */
 interface Space extends Declared {
   readonly isAbsolute?: boolean;
-  /** With addresses that count from the start of the section. */
-  readonly spans: Span[];
+  /** Their addresses count from the start of the section until it is placed. */
+  readonly spans: { -readonly [Key in keyof Span]: Span[Key] }[];
 }
 
 /** A label, or an `equ` with the place that `$` means in it. */
@@ -80,7 +81,8 @@ class ListingReader {
     const program = this.context.layout ?? this.inferLayout(warn);
     for (const section of program.sections) {
       for (const span of this.spaces.get(section.name)?.spans ?? []) {
-        section.spans.push({ ...span, address: section.address + span.address });
+        span.address += section.address;
+        section.spans.push(span);
       }
     }
     return program;
@@ -110,7 +112,7 @@ class ListingReader {
     // After several statements in one row, such as smartalign's, the count is ambiguous and may come out too high.
     const previous = spans.at(-1);
     if (previous && previous.address + previous.size > offset) {
-      spans[spans.length - 1] = { ...previous, size: Math.max(0, offset - previous.address) };
+      previous.size = Math.max(0, offset - previous.address);
     }
     const isFiller = isPadding(written) || isPadding(statement);
     const content = isData(statement) ? "data" : isFiller ? "padding" : "code";
@@ -183,7 +185,7 @@ class ListingReader {
       throw new Error("a linker chose its addresses; assemble with -g, and give the linked ELF file");
     }
     const origin = this.origin === undefined ? undefined : (this.evaluate(this.origin) ?? Number.NaN);
-    const sections = layOut(spaces, origin, (expression) => this.evaluate(expression), warn);
+    const sections = withLoadAddresses(layOut(spaces, origin, (expression) => this.evaluate(expression), warn));
     this.sections = sections;
     const constants = new Map<string, number>();
     for (const [name, { space, expression }] of this.definitions) {

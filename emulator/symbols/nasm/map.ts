@@ -1,4 +1,5 @@
 import { checkLimit, Limit, type Program, type Section } from "../program.ts";
+import { withLoadAddresses } from "./layout.ts";
 
 const ORIGIN = /^-- Program origin -+\n+([\dA-F]+)$/m;
 const SOURCE = /^Source file: +(.+)$/m;
@@ -45,7 +46,7 @@ export function readMap(text: string): NasmMap {
     checkLimit(sections.size, Limit.Sections, "sections");
     checkLimit(labelCount + constants.size, Limit.Labels, "symbols");
   }
-  return { sections: [...sections.values()], constants, source: SOURCE.exec(text)?.[1], hasLayout };
+  return { sections: withLoadAddresses([...sections.values()]), constants, source: SOURCE.exec(text)?.[1], hasLayout };
 }
 
 /** NASM computes in 64 bits, and prints a negative constant with all of them. */

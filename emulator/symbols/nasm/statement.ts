@@ -2,7 +2,7 @@ import { Limit } from "../program.ts";
 
 const NAME = String.raw`[^\s:;,\[\]()"'\`]+`;
 const STATEMENT = new RegExp(String.raw`^\s*(?:(${NAME})\s*:\s*)?\[?\s*(${NAME})?\s*(.*)`);
-const BEFORE_COMMENT = /^(?:[^;"'`]|"[^"]*"|'[^']*'|`[^`]*`)*/;
+const BEFORE_COMMENT = /^(?:[^;"'`]+|"[^"]*"|'[^']*'|`[^`]*`)*/;
 const DATA = "d[bwdqtoyz]|res[bwdqtoyz]|incbin";
 const DATA_WORD = new RegExp(`^(?:${DATA}|at|istruc|iend)$`);
 const REPEATED_DATA = new RegExp(String.raw`[\s)](?:${DATA})\b`, "i");
@@ -16,8 +16,11 @@ export interface Statement {
   readonly operands: string;
 }
 
+const NOTHING: Statement = { label: undefined, word: "", operands: "" };
+
 export function parseStatement(text: string): Statement {
   const code = BEFORE_COMMENT.exec(text.slice(0, Limit.Name))?.[0].trim() ?? "";
+  if (code === "") return NOTHING;
   const [, label, word = "", rest = ""] = STATEMENT.exec(code) ?? [];
   const operands = code.startsWith("[") ? rest.replace(/\]$/, "").trim() : rest;
   const bare = label === undefined && !word.startsWith("%") && AFTER_BARE_LABEL.exec(operands);
