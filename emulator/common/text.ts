@@ -15,7 +15,7 @@ export function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be"
   // Without a mark, UTF-16 shows in the zero half of each ASCII character.
   const start = bytes.subarray(0, SNIFFED_BYTES);
   const zeros = [0, 0];
-  for (const [index, byte] of start.entries()) if (byte === 0) zeros[index % 2]++;
+  for (let index = start.indexOf(0); index >= 0; index = start.indexOf(0, index + 1)) zeros[index % 2]++;
   if (zeros[1] > start.length / 4 && zeros[0] === 0) return "utf-16le";
   if (zeros[0] > start.length / 4 && zeros[1] === 0) return "utf-16be";
   return "utf-8";

@@ -49,11 +49,10 @@ export function layOut(
     placed.set(name, { name, address, loadAddress, size, fileOffset, labels: [], spans: [] });
     end = loadAddress + size;
   }
-  return [...placed.values()].filter(({ name, address, loadAddress }) => {
-    const isKnown = !Number.isNaN(address + loadAddress);
-    if (!isKnown) warn(`the listing does not show where section ${name} lies; give NASM's map too`);
-    return isKnown;
-  });
+  const known = [...placed.values()].filter(({ address, loadAddress }) => !Number.isNaN(address + loadAddress));
+  const lost = declared.map(({ name }) => name).filter((name) => !known.some((section) => section.name === name));
+  if (lost.length > 0) warn(`the listing does not show the addresses of ${lost.join(", ")}; give NASM's map too`);
+  return known;
 }
 
 /**

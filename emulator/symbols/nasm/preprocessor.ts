@@ -41,6 +41,7 @@ export class Preprocessor {
   readonly texts = new Map<string, Map<number, string>>();
   /** With -Lef the listing shows just what the assembler saw, and nothing has to be inferred. */
   readonly isExact: boolean;
+  private readonly parsed = new Map<string, Statement>();
   private readonly frames: Frame[];
   private readonly statements: readonly Statement[];
   private readonly verdicts: Map<number, boolean>;
@@ -51,12 +52,13 @@ export class Preprocessor {
   ) {
     this.frames = [newFrame(rootFile)];
     this.isExact = rows.some((row) => row.line === 0 && row.expanded !== undefined);
-    this.statements = rows.map((row) => parseStatement(row.text));
+    this.statements = rows.map((row) => this.parse(row.text));
     this.verdicts = judgeBranches(rows, this.statements);
   }
 
   *assembled(): Generator<Assembled> {
-    for (const [index, row] of this.rows.entries()) {
+    for (let index = 0; index < this.rows.length; index++) {
+      const row = this.rows[index];
       const frame = this.frameAt(row.depth);
       const raw = this.statements[index];
       const statement = this.expand(row, raw, frame);
@@ -88,10 +90,20 @@ export class Preprocessor {
   }
 
   private expand(row: Row, raw: Statement, { parameters }: Frame): Statement {
-    if (row.expanded !== undefined) return parseStatement(row.expanded);
+    if (row.expanded !== undefined) return this.parse(row.expanded);
     if (parameters.length === 0 || !row.text.includes("%")) return raw;
     const text = row.text.slice(0, LONGEST_TEXT);
-    return parseStatement(text.replace(PARAMETER, (whole, number) => parameters[number - 1]?.trim() ?? whole));
+    return this.parse(text.replace(PARAMETER, (whole, number) => parameters[number - 1]?.trim() ?? whole));
+  }
+
+  /** Macros and %rep list the same text many times over. */
+  private parse(text: string): Statement {
+    let statement = this.parsed.get(text);
+    if (!statement) {
+      statement = parseStatement(text);
+      this.parsed.set(text, statement);
+    }
+    return statement;
   }
 
   private keepText(file: string, { line, text }: Row): void {
@@ -149,7 +161,8 @@ function judgeBranches(rows: readonly Row[], statements: readonly Statement[]): 
     const innermost = open.at(-1);
     if (innermost) innermost.taken = innermost.branches.at(-1);
   };
-  for (const [index, { depth, offset }] of rows.entries()) {
+  for (let index = 0; index < rows.length; index++) {
+    const { depth, offset } = rows[index];
     const statement = statements[index];
     const innermost = open.at(-1);
     if (innermost && (offset !== undefined || depth > innermost.depth)) markTaken();

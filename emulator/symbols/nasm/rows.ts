@@ -31,7 +31,7 @@ export function readRows(listing: string): Row[] {
   for (const printed of listing.split("\n", 4 * Limit.Spans)) {
     const match = ROW.exec(printed);
     if (!match || printed.startsWith(MESSAGE_MARK, 16)) continue;
-    const [whole, number, offsetDigits, printedBytes = ""] = match;
+    const { 0: whole, 1: number, 2: offsetDigits, 3: printedBytes = "" } = match;
     const line = Number(number);
     const nesting = DEPTH.exec(printed.slice(whole.length, Math.max(whole.length + 5, TEXT_COLUMN)));
     const depth = Number(nesting?.[1] ?? 0);

@@ -21,7 +21,7 @@ const NOTHING: Statement = { label: undefined, word: "", operands: "" };
 export function parseStatement(text: string): Statement {
   const code = BEFORE_COMMENT.exec(text.slice(0, Limit.Name))?.[0].trim() ?? "";
   if (code === "") return NOTHING;
-  const [, label, word = "", rest = ""] = STATEMENT.exec(code) ?? [];
+  const { 1: label, 2: word = "", 3: rest = "" } = STATEMENT.exec(code) ?? [];
   const operands = code.startsWith("[") ? rest.replace(/\]$/, "").trim() : rest;
   const bare = label === undefined && !word.startsWith("%") && AFTER_BARE_LABEL.exec(operands);
   if (bare) return { label: word, word: bare[1].toLowerCase(), operands: bare[2] };
