@@ -1,0 +1,77 @@
+// Which medium answers to which BIOS drive number.
+import { InputError } from "../../common/errors.ts";
+import { CD_SECTOR_SIZE, type Disk, type Geometry, SECTOR_SIZE } from "../../devices/disk.ts";
+import { type BootEntry, readBootEntry } from "../el-torito.ts";
+import { sectorCount } from "../geometry.ts";
+import type { Parts } from "../parts.ts";
+import type { Bios } from "./bios.ts";
+import { Bda } from "./data-area.ts";
+
+export const DriveNumber = { FirstFloppy: 0x00, FirstHardDisk: 0x80, Cdrom: 0xe0 } as const;
+const SECTORS_PER_CD_SECTOR = CD_SECTOR_SIZE / SECTOR_SIZE;
+
+export type Drive = Pick<Disk, "name" | "kind" | "sectorSize" | "sectors" | "geometry" | "read" | "write" | "flush">;
+
+export function hardDisks({ disks }: Parts): Disk[] {
+  return disks.filter((disk): disk is Disk => disk?.kind === "hard-disk");
+}
+
+/** A CD that emulates a floppy becomes drive A, and a real floppy moves to B. */
+export function floppies(bios: Bios): Drive[] {
+  const entry = cdBootEntry(bios);
+  const emulated = bios.cdrom && entry?.floppy && emulatedFloppy(bios.cdrom, entry.sector, entry.floppy);
+  return [emulated, bios.floppy].filter((drive) => drive !== undefined);
+}
+
+export function findDrive(bios: Bios, number: number): Drive | undefined {
+  if (number === DriveNumber.Cdrom) return bios.cdrom;
+  return number < DriveNumber.FirstHardDisk
+    ? floppies(bios)[number]
+    : hardDisks(bios)[number - DriveNumber.FirstHardDisk];
+}
+
+/** The catalog entry that the machine booted from, if it booted from a CD. */
+export function cdBootEntry({ cdrom, data }: Bios): BootEntry | undefined {
+  if (!cdrom || !data.get(Bda.BootedFromCd)) return undefined;
+  try {
+    return readBootEntry(cdrom.medium);
+  } catch (error) {
+    // The guest has overwritten the flag: this CD never booted.
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
+/** Tells the data area how many drives there are. */
+export function countDrives(bios: Bios): void {
+  const HAS_FLOPPY = 0x01;
+  const SECOND_FLOPPY = 0x40;
+  const { length } = floppies(bios);
+  bios.data.setBits(Bda.Equipment, HAS_FLOPPY, length > 0);
+  bios.data.setBits(Bda.Equipment, SECOND_FLOPPY, length > 1);
+  bios.data.set(Bda.HardDisks, hardDisks(bios).length);
+}
+
+function emulatedFloppy(cdrom: Disk, start: number, geometry: Geometry): Drive {
+  return {
+    name: cdrom.name,
+    kind: "floppy",
+    sectorSize: SECTOR_SIZE,
+    sectors: sectorCount(geometry),
+    geometry,
+    read: (sector, count) => readCdImage(cdrom, start, sector, count),
+    write: () => false,
+    flush: () => {},
+  };
+}
+
+/** Reads sectors of 512 bytes from an image that begins at the CD's sector `start`. Past the CD's end they are zeros. */
+export function readCdImage(cdrom: Disk, start: number, sector: number, count: number): Uint8Array | undefined {
+  const first = start + Math.floor(sector / SECTORS_PER_CD_SECTOR);
+  const end = Math.min(start + Math.ceil((sector + count) / SECTORS_PER_CD_SECTOR), cdrom.sectors);
+  const whole = first < end ? cdrom.read(first, end - first) : new Uint8Array();
+  if (!whole) return undefined;
+  const bytes = new Uint8Array(count * SECTOR_SIZE);
+  bytes.set(whole.subarray((sector % SECTORS_PER_CD_SECTOR) * SECTOR_SIZE).subarray(0, bytes.length));
+  return bytes;
+}
