@@ -57,6 +57,8 @@ export class Cpu {
   isRepeating = false;
   /** The interrupt or exception whose handler the processor is entering. */
   delivering: Delivery | undefined = undefined;
+  /** Lets a single step tell that it went into a handler, where the trap flag does not follow. */
+  handlersEntered = 0;
   /** The accesses that the current ring makes. */
   readAccess = Access.SupervisorRead;
   writeAccess = Access.SupervisorWrite;
@@ -221,7 +223,9 @@ export class Cpu {
   /** A memory operand's offset in its segment. */
   offsetOf(operand: Operand): number {
     const { registers } = this;
-    return (registers[operand.base] + (registers[operand.index] << operand.scale) + operand.value) & operand.addressMask;
+    return (
+      (registers[operand.base] + (registers[operand.index] << operand.scale) + operand.value) & operand.addressMask
+    );
   }
 
   read(operand: Operand): number {

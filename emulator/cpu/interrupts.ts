@@ -46,6 +46,7 @@ export function enterHandler(cpu: Cpu, interrupt: Interrupt): void {
   cpu.delivering = undefined;
   cpu.eip = cpu.nextEip;
   cpu.isRepeating = false;
+  cpu.handlersEntered = (cpu.handlersEntered + 1) | 0;
   if (from) {
     const { vector, source, errorCode } = interrupt;
     cpu.events.interrupt.emit({ vector, source, from, hasErrorCode: errorCode !== undefined && !isReal });

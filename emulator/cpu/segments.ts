@@ -152,7 +152,12 @@ export function loadRealSegment(cpu: Cpu, index: Seg, selector: number): void {
     segment.set(selector, selector << 4, 0xffff, DATA_ATTRIBUTES | (3 << DPL_SHIFT));
   } else {
     const kept = index === Seg.CS ? segment.attributes & (Attribute.Big | Attribute.Granular) : segment.attributes;
-    segment.set(selector, selector << 4, segment.limit, kept | (index === Seg.CS ? DATA_ATTRIBUTES : Attribute.Present));
+    segment.set(
+      selector,
+      selector << 4,
+      segment.limit,
+      kept | (index === Seg.CS ? DATA_ATTRIBUTES : Attribute.Present),
+    );
   }
   announceLoad(cpu, index);
 }
