@@ -49,3 +49,10 @@ export interface Medium {
     flush(): void;
   };
 }
+
+/** An interrupt request line, for a chip that holds input back until somebody listens. */
+export interface InterruptRequest {
+  readonly set: Line;
+  /** Whether raising it now would get through the interrupt controllers to the processor. */
+  isHeard(): boolean;
+}
