@@ -5,7 +5,7 @@ import { CodeCache, CodePage } from "./code-cache.ts";
 import { type Cpu, limitFault } from "./cpu.ts";
 import { decode } from "./decoder.ts";
 import type { ExecutionEvent } from "./events.ts";
-import type { Instruction } from "./instruction.ts";
+import { type Instruction, Repeat } from "./instruction.ts";
 
 const NO_PAGE = new CodePage(-1);
 
@@ -22,7 +22,10 @@ export class Fetcher {
     this.cache = new CodeCache(cpu.memory);
     this.breakpoints = new Breakpoints(this.cache);
     this.cache.changed.on((page) => {
-      if (page === this.page) this.page = NO_PAGE;
+      if (page !== this.page) return;
+      this.page = NO_PAGE;
+      // A REP that overwrites itself must be fetched again, wherever slices happen to end.
+      if (cpu.isRepeating) cpu.counter.endSlice();
     });
   }
 
@@ -62,6 +65,7 @@ export class Fetcher {
     if (frame !== UNBACKED && !this.breakpoints.hasOffset(offset)) {
       this.cache.add(this.cache.pageAt(frame), offset, instruction);
     }
+    if (instruction.repeat === Repeat.None) cpu.isRepeating = false;
     const event = { linear, physical, instruction };
     cpu.events.newCode.emit(event);
     return event;

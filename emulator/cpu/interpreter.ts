@@ -6,13 +6,14 @@ import { Fault } from "./fault.ts";
 import { Fetcher } from "./fetcher.ts";
 import { Flag } from "./flags.ts";
 import type { Instruction } from "./instruction.ts";
-import { setInterrupts } from "./instructions/flag-operations.ts";
 import { Word } from "./registers.ts";
 
 /** What the run loop drives. */
 export interface Engine {
   /** Executes until the counter's slice ends. The processor must not need single steps. */
   runSlice(): void;
+  /** Clears what the engine keeps in the arena. */
+  dispose?(): void;
 }
 
 /** The reference engine. It is complete, and the translator falls back on it. */
@@ -55,10 +56,10 @@ export class Interpreter implements Engine {
     const { flags, debug, counter } = cpu;
     const { now } = counter;
     const isTrapping = flags.has(Flag.Trap);
-    const isResuming = flags.has(Flag.Resume) || cpu.isRepeating || cpu.isShadowed;
+    const isResuming = flags.has(Flag.Resume) || cpu.isRepeating || cpu.isInStackShadow;
     const matches = isResuming ? 0 : debug.matchInstruction(cpu.instructionAddress);
     // A task's T bit can leave a trap pending outside any careful step.
-    const status = matches | (cpu.isShadowed ? 0 : debug.pending);
+    const status = matches | (cpu.isInStackShadow ? 0 : debug.pending);
     if (status) {
       this.raise(debugException(cpu, status));
       return;
@@ -73,8 +74,7 @@ export class Interpreter implements Engine {
     if (instruction === undefined) return;
     if (isTrapping && cpu.handlersEntered === handlersEntered) debug.pending |= DebugStatus.SingleStep;
     // After a load of SS the trap waits for the next instruction, which loads ESP.
-    const isHeldBack = cpu.isShadowed && instruction.execute !== setInterrupts;
-    if (debug.pending && !isHeldBack) this.trap();
+    if (debug.pending && !cpu.isInStackShadow) this.trap();
   }
 
   /** A debug trap belongs to the step that caused it, and takes no tick of its own. */

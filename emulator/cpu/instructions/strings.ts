@@ -79,13 +79,16 @@ function repeated(perform: Repetitions, compares = false): Handler {
       return;
     }
     let left = cpu.getRegister(Reg.ECX, addressSize) >>> 0;
+    const flagsBefore = compares ? cpu.flags.value : 0;
+    cpu.isRepeating = true;
     while (left > 0) {
       const done = perform(cpu, instruction, Math.min(left, cpu.counter.remaining));
       left -= done;
       cpu.setRegister(Reg.ECX, addressSize, left);
       cpu.counter.tick(done - 1);
       if (left === 0 || (compares && cpu.flags.zero !== (repeat === Repeat.WhileEqual ? 1 : 0))) break;
-      cpu.isRepeating = true;
+      // Only the last comparison shows: a fault must find the flags as they were before the instruction.
+      if (compares) cpu.flags.setArithmetic(flagsBefore);
       // The engine counts the last repetition of this call, as it counts any instruction.
       if (cpu.counter.remaining <= 1) {
         cpu.nextEip = cpu.eip;

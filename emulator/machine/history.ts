@@ -1,0 +1,170 @@
+import { MiB } from "../common/sizes.ts";
+import type { WriteEvent } from "../memory/physical.ts";
+import { RamImage } from "../memory/ram-image.ts";
+import type { Machine, Snapshot, Stop } from "./machine.ts";
+
+export interface HistoryOptions {
+  /** Ticks between snapshots near the present. */
+  readonly interval: number;
+  /** Host memory for snapshots, in bytes, beyond the first one and one copy of what the guest has changed since. */
+  readonly budget: number;
+}
+
+/** For someone who steps backwards, and expects each step to be quick. */
+export const DENSE: HistoryOptions = { interval: 1 << 22, budget: 256 * MiB };
+/** For a run that looks back only to explain its end, and should not pay for that beforehand. */
+export const SPARSE: HistoryOptions = { interval: 1 << 28, budget: 32 * MiB };
+
+const MAX_SNAPSHOTS = 64;
+
+interface Kept {
+  readonly snapshot: Snapshot;
+  /** What it holds beyond the snapshot before it. */
+  bytes: number;
+}
+
+/** Subscribes to events, and calls `found` for each that counts. Returns the function that unsubscribes. */
+export type Search<Found> = (found: (value: Found) => void) => () => void;
+
+export interface Moment<Found> {
+  /** The count at the event: `goto(time)` stops just before the step that caused it. */
+  readonly time: number;
+  readonly value: Found;
+}
+
+/**
+ * Travel in time. Nothing is logged per instruction: the past is a snapshot and a replay, and a question about it is
+ * a replay with a listener. Snapshots thin out with their distance from the present.
+ */
+export class History {
+  /** True while the machine is replayed to reach or search a moment. Breakpoints and the like must then keep quiet. */
+  isSeeking = false;
+  private kept: Kept[] = [];
+
+  /** History begins at the machine's present. */
+  constructor(
+    private readonly machine: Machine,
+    private readonly options: HistoryOptions,
+  ) {
+    this.record();
+    machine.onNewFuture.on((time) => {
+      this.kept = this.kept.filter(({ snapshot }) => snapshot.time <= time);
+    });
+  }
+
+  get start(): number {
+    return this.kept[0].snapshot.time;
+  }
+
+  /** The host memory that counts against the budget. */
+  get bytes(): number {
+    return this.kept.slice(2).reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+
+  /** `Machine.run`, with snapshots on the way. */
+  run(until: number, waits = false): Stop {
+    const { machine } = this;
+    for (;;) {
+      const due = this.kept[this.indexAt(machine.now)].snapshot.time + this.options.interval;
+      if (machine.now >= due) {
+        this.record();
+        continue;
+      }
+      const stop = machine.run(Math.min(until, due), waits);
+      if (stop.kind !== "time" || machine.now >= until) return stop;
+    }
+  }
+
+  /** Takes the machine to a count, in the past or the future, or to the end of the run if that comes first. */
+  goto(time: number): void {
+    const { machine } = this;
+    const { snapshot } = this.kept[this.indexAt(time)];
+    if (time < machine.now || snapshot.time > machine.now) machine.restore(snapshot);
+    this.seek(Math.max(time, this.start));
+  }
+
+  /** The last event of a search in the steps before `before`. Afterwards the machine is where it was. */
+  findLast<Found>(search: Search<Found>, before = this.machine.now): Moment<Found> | undefined {
+    const { now } = this.machine;
+    let last: Moment<Found> | undefined;
+    for (let end = before; end > this.start && !last; ) {
+      const from = this.kept[this.indexAt(end - 1)].snapshot.time;
+      this.replay(from, end, () =>
+        search((value) => {
+          if (this.machine.now < end) last = { time: this.machine.now, value };
+        }),
+      );
+      end = from;
+    }
+    this.goto(now);
+    return last;
+  }
+
+  /** The last write to a range of physical memory, apart from the processor's own accessed and dirty bits. */
+  lastWrite(address: number, length: number, before?: number): Moment<WriteEvent> | undefined {
+    const search: Search<WriteEvent> = (found) =>
+      this.machine.memory.watchWrites(address, length, (write) => {
+        if (write.source !== "walker") found(write);
+      });
+    return this.findLast(search, before);
+  }
+
+  /** Runs from one count to another with listeners in place, and leaves the machine at the second. */
+  replay(from: number, to: number, subscribe: () => () => void): void {
+    this.goto(from);
+    const unsubscribe = subscribe();
+    try {
+      this.seek(to);
+    } finally {
+      unsubscribe();
+    }
+  }
+
+  private seek(time: number): void {
+    this.isSeeking = true;
+    try {
+      while (this.run(time, true).kind === "requested");
+    } finally {
+      this.isSeeking = false;
+    }
+  }
+
+  /** The latest snapshot at or before a time; the first, for a time before that. */
+  private indexAt(time: number): number {
+    return Math.max(
+      0,
+      this.kept.findLastIndex(({ snapshot }) => snapshot.time <= time),
+    );
+  }
+
+  private record(): void {
+    const index = this.kept.length === 0 ? 0 : this.indexAt(this.machine.now) + 1;
+    this.kept.splice(index, 0, { snapshot: this.machine.save(), bytes: 0 });
+    this.measure(index);
+    this.measure(index + 1);
+    while (this.kept.length > MAX_SNAPSHOTS || this.bytes > this.options.budget) {
+      const victim = this.leastMissed();
+      this.kept.splice(victim, 1);
+      this.measure(victim);
+    }
+  }
+
+  /** The snapshot whose loss leaves the smallest gap, relative to its distance. The first and the newest stay. */
+  private leastMissed(): number {
+    const { now } = this.machine;
+    const times = this.kept.map(({ snapshot }) => snapshot.time);
+    const losses = times.map((time, i) => {
+      if (i === 0 || time === now) return Number.POSITIVE_INFINITY;
+      return ((times[i + 1] ?? time + this.options.interval) - times[i - 1]) / Math.abs(now - time);
+    });
+    return losses.indexOf(Math.min(...losses));
+  }
+
+  private measure(index: number): void {
+    const kept = this.kept[index];
+    if (!kept) return;
+    const earlier = this.kept[index - 1]?.snapshot;
+    const { memory, cpu } = kept.snapshot;
+    kept.bytes = memory.ram.bytesBeyond(earlier?.memory.ram ?? new RamImage()) + cpu.tlb.byteLength;
+  }
+}

@@ -1,0 +1,330 @@
+import { Firmware } from "../boot/firmware.ts";
+import { InputError, Unsupported } from "../common/errors.ts";
+import { Signal } from "../common/signal.ts";
+import type { BreakAddress } from "../cpu/breakpoints.ts";
+import { Cpu } from "../cpu/cpu.ts";
+import type { ExecutionEvent } from "../cpu/events.ts";
+import { deliverInterrupt } from "../cpu/exceptions.ts";
+import { Flag } from "../cpu/flags.ts";
+import { type Engine, Interpreter } from "../cpu/interpreter.ts";
+import { type CpuState, resetCpu, restoreCpu, saveCpu } from "../cpu/state.ts";
+import type { Disk } from "../devices/disk.ts";
+import { PortBus } from "../devices/port-bus.ts";
+import { type MemoryState, PhysicalMemory } from "../memory/physical.ts";
+import { Board } from "./board.ts";
+import { type ClockState, InstructionClock } from "./clock.ts";
+import type { MachineConfig } from "./config.ts";
+import { type Input, InputLog, type TimedInput } from "./input.ts";
+import { OutputLog } from "./output-log.ts";
+import { isEmptyLoop, type Spin, SpinDetector } from "./spin-detector.ts";
+
+/** How a run ends for good. Only a reset, or going back in time, gets past it. */
+export type Ending =
+  | { readonly outcome: "exit"; readonly value: number }
+  | { readonly outcome: "power-off" | "triple-fault" }
+  | { readonly outcome: "unsupported"; readonly what: string };
+
+/** Why `run` returned. */
+export type Stop =
+  | { readonly kind: "time" | "requested" }
+  | { readonly kind: "ended"; readonly ending: Ending }
+  /** Nothing more will happen without input. It changes no state, and the machine can be run on. */
+  | { readonly kind: "idle"; readonly how: "halted" | Spin; readonly wakesOnInput: boolean };
+
+export interface Snapshot {
+  readonly time: number;
+  readonly cpu: CpuState;
+  readonly memory: MemoryState;
+  readonly clock: ClockState;
+  readonly board: ReturnType<Board["save"]>;
+  readonly inputs: number;
+  readonly output: number;
+  readonly exceptions: Readonly<Record<number, number>>;
+  readonly ending: Ending | undefined;
+}
+
+export interface OutputEvent {
+  readonly byte: number;
+  readonly from: "serial" | "debug-port" | "parallel";
+}
+
+/** The PC. Given the same configuration and the same inputs at the same counts, it does the same, bit for bit. */
+export class Machine {
+  readonly memory: PhysicalMemory;
+  readonly cpu: Cpu;
+  readonly board: Board;
+  /** Absent when a ROM replaces the built-in BIOS. */
+  readonly firmware: Firmware | undefined;
+  readonly output = new OutputLog();
+  readonly inputs = new InputLog();
+  /** Also during a replay: see `isReplaying`. */
+  readonly onOutput = new Signal<OutputEvent>();
+  /** The guest opened or closed the A20 gate, or set it as it already was. */
+  readonly onA20 = new Signal<boolean>();
+  /** After a reset, at the guest's first instruction. */
+  readonly onReset = new Signal<void>();
+  /** Input arrived at this time, so whatever was known of later times no longer holds. */
+  readonly onNewFuture = new Signal<number>();
+  /** How often each exception was raised, by vector. */
+  exceptions: Record<number, number> = {};
+  ending: Ending | undefined;
+  /** The latest time that this history has reached. */
+  furthest = 0;
+  private readonly clock: InstructionClock;
+  private readonly interpreter: Interpreter;
+  private readonly engine: Engine;
+  private readonly spin: SpinDetector;
+  private isStopRequested = false;
+  private isResetRequested = false;
+
+  /** Nothing is loaded until `powerOn`, so that listeners can subscribe first. */
+  constructor(readonly config: MachineConfig) {
+    const memory = new PhysicalMemory(config.memorySize, config.fillMemory);
+    const cpu = new Cpu(memory, new PortBus());
+    this.memory = memory;
+    this.cpu = cpu;
+    this.clock = new InstructionClock(cpu.counter, config.seed);
+    this.board = this.buildBoard();
+    cpu.ports = this.board.ports;
+    const { ports, disks, floppy, cdrom } = this.board;
+    const powerOff = (): void => this.end({ outcome: "power-off" });
+    this.firmware = config.bios
+      ? undefined
+      : new Firmware({ cpu, memory, ports, disks, floppy, cdrom, powerOff }, config);
+    this.interpreter = new Interpreter(cpu);
+    this.engine = this.interpreter;
+    this.spin = new SpinDetector(cpu);
+    cpu.events.exception.on(({ vector }) => {
+      this.exceptions[vector] = (this.exceptions[vector] ?? 0) + 1;
+    });
+  }
+
+  get now(): number {
+    return this.cpu.counter.now;
+  }
+
+  /** Whether the current step has been taken before. What prints or counts should then keep quiet. */
+  get isReplaying(): boolean {
+    return this.now < this.furthest;
+  }
+
+  /** The hard disks, the floppy and the CD that are present. */
+  get drives(): Disk[] {
+    const { disks, floppy, cdrom } = this.board;
+    return [...disks, floppy, cdrom].filter((disk) => disk !== undefined);
+  }
+
+  /** Takes the machine to the guest's first instruction. Throws an InputError if nothing can boot. */
+  powerOn(): this {
+    resetCpu(this.cpu);
+    this.board.reset();
+    if (this.config.bios) this.memory.mapRom(this.config.bios);
+    this.firmware?.powerOn();
+    return this;
+  }
+
+  /**
+   * Runs until the count reaches `until`, or something stops the machine. With `waits`, an idle guest is no reason to
+   * stop, and its time passes as it would while someone makes up their mind to type.
+   */
+  run(until: number, waits = false): Stop {
+    this.isStopRequested = false;
+    this.settle();
+    for (;;) {
+      if (this.ending) return { kind: "ended", ending: this.ending };
+      if (this.isStopRequested) return { kind: "requested" };
+      if (this.now >= until) return { kind: "time" };
+      const idle = this.advance(until, waits || this.inputs.nextTime < Number.POSITIVE_INFINITY);
+      this.settle();
+      if (idle) return { kind: "idle", how: idle, wakesOnInput: this.wakeSources().input };
+    }
+  }
+
+  /** For listeners: makes `run` return after the current instruction, or before it from a breakpoint. */
+  requestStop(): void {
+    this.isStopRequested = true;
+    this.cpu.counter.endSlice();
+  }
+
+  /** Calls the listener before the instruction at an address is executed. Returns the function that removes it. */
+  breakAt(address: BreakAddress, listener: (event: ExecutionEvent) => void): () => void {
+    return this.interpreter.fetcher.breakpoints.add(address, listener);
+  }
+
+  /** Forgets all decoded code, so that `newCode` tells of every instruction again. */
+  forgetCode(): void {
+    this.interpreter.fetcher.cache.clear();
+  }
+
+  /** Gives input now, between two calls of `run`. In the past, this starts a new future. */
+  input(input: Input): void {
+    this.inputs.dropFuture();
+    this.furthest = this.now;
+    this.onNewFuture.emit(this.now);
+    this.schedule([{ time: this.now, input }]);
+  }
+
+  /** Adds the inputs of an earlier run, in order of time, to make this run repeat it. */
+  schedule(inputs: readonly TimedInput[]): void {
+    for (const input of inputs) this.inputs.entries.push(input);
+    this.settle();
+  }
+
+  save(): Snapshot {
+    return {
+      time: this.now,
+      cpu: saveCpu(this.cpu),
+      memory: this.memory.save(),
+      clock: this.clock.save(),
+      board: this.board.save(),
+      inputs: this.inputs.position,
+      output: this.output.length,
+      exceptions: { ...this.exceptions },
+      ending: this.ending,
+    };
+  }
+
+  restore(snapshot: Snapshot): void {
+    this.spin.stop();
+    this.board.restore(snapshot.board);
+    this.clock.restore(snapshot.clock);
+    this.memory.restore(snapshot.memory);
+    restoreCpu(this.cpu, snapshot.cpu);
+    this.interpreter.breakpointTick = -1;
+    this.inputs.position = snapshot.inputs;
+    this.output.length = snapshot.output;
+    this.exceptions = { ...snapshot.exceptions };
+    this.ending = snapshot.ending;
+  }
+
+  /** Hands the machine's memory on to the next one. Nothing may use it afterwards. */
+  dispose(): void {
+    this.engine.dispose?.();
+    this.memory.dispose();
+  }
+
+  /** Runs to the next moment at which a device, an input or the caller has something to say. */
+  private advance(until: number, waits: boolean): "halted" | Spin | undefined {
+    const { cpu, spin, now, isReplaying } = this;
+    const stopsIfIdle = !waits && !isReplaying;
+    const horizon = Math.min(until, this.clock.nextDeadline, this.inputs.nextTime, isReplaying ? this.furthest : until);
+    for (const drive of this.drives) drive.persisting = !isReplaying;
+
+    if (cpu.interruptRequest && cpu.flags.has(Flag.Interrupt) && !cpu.isShadowed) {
+      spin.stop();
+      this.guarded(() => deliverInterrupt(cpu, this.board.acknowledgeInterrupt()));
+      cpu.counter.tick(1);
+      return undefined;
+    }
+    if (cpu.activity === "halted") {
+      spin.stop();
+      if ((stopsIfIdle && !this.canWake()) || horizon === Number.POSITIVE_INFINITY) return "halted";
+      cpu.counter.now = horizon;
+      return undefined;
+    }
+
+    const nextLook = spin.nextLook(now);
+    cpu.counter.startSlice(Math.min(horizon, nextLook));
+    const takesOneStep = cpu.needsSingleSteps || cpu.isShadowed || spin.isLooking;
+    this.guarded(() => (takesOneStep ? this.interpreter.stepCarefully() : this.engine.runSlice()));
+    if (this.now === now || this.ending) return undefined;
+    if (!stopsIfIdle) spin.stop();
+    else if (spin.isLooking) return this.confirm(spin.observe());
+    else if (this.now === nextLook && !this.canWake()) spin.start();
+    return undefined;
+  }
+
+  private confirm(spin: Spin | undefined): Spin | undefined {
+    return spin && !this.canWake() ? spin : undefined;
+  }
+
+  /** Ends the run, in a step of its own, if the guest needs something that is not modelled. */
+  private guarded(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      if (!(error instanceof Unsupported)) throw error;
+      this.end({ outcome: "unsupported", what: error.message });
+      this.cpu.counter.tick(1);
+    }
+  }
+
+  /** Does what is due between two instructions. */
+  private settle(): void {
+    if (this.cpu.activity === "shut-down") this.ending ??= { outcome: "triple-fault" };
+    if (this.isResetRequested) this.reset();
+    this.clock.expireTimers();
+    for (let input = this.inputs.takeDue(this.now); input; input = this.inputs.takeDue(this.now)) {
+      this.spin.stop();
+      this.apply(input);
+      this.clock.expireTimers();
+    }
+    this.furthest = Math.max(this.furthest, this.now);
+  }
+
+  private apply(input: Input): void {
+    const { board } = this;
+    if (input.kind === "type") board.keyboard.type(input.text);
+    else if (input.kind === "press") board.keyboard.press(input.keys);
+    else if (input.kind === "serial") board.serial.receive(Uint8Array.from(input.bytes));
+    else if (input.kind === "reset") this.reset();
+    else if (input.kind === "change") input.apply();
+    else (input.disk === "floppy" ? board.floppy : board.disks[input.disk])?.fail(input.failure);
+  }
+
+  private reset(): void {
+    this.isResetRequested = false;
+    this.ending = undefined;
+    this.spin.stop();
+    try {
+      this.powerOn();
+      this.onReset.emit();
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      this.end({ outcome: "unsupported", what: `a reset with nothing left to boot (${error.message})` });
+    }
+  }
+
+  private end(ending: Ending): void {
+    this.ending ??= ending;
+    this.cpu.counter.endSlice();
+  }
+
+  private wakeSources(): ReturnType<Board["wakeSources"]> {
+    return this.cpu.flags.has(Flag.Interrupt) ? this.board.wakeSources() : { timer: false, other: false, input: false };
+  }
+
+  /** Whether an interrupt can come that matters. The BIOS's own timer handler cannot end an empty loop or a key wait. */
+  private canWake(): boolean {
+    const { timer, other } = this.wakeSources();
+    const { firmware, cpu } = this;
+    return other || (timer && !(firmware?.ownsTimer && (firmware.isWaitingForKey || isEmptyLoop(cpu))));
+  }
+
+  private buildBoard(): Board {
+    const { cpu, memory, clock, config } = this;
+    const wiring: ConstructorParameters<typeof Board>[0] = {
+      clock,
+      memory,
+      interrupt: (high) => {
+        cpu.interruptRequest = high;
+      },
+      a20: (open) => {
+        memory.a20 = open;
+        this.onA20.emit(open);
+      },
+      reset: () => {
+        if (config.powersOffOnReset) this.end({ outcome: "power-off" });
+        else this.isResetRequested = true;
+        cpu.counter.endSlice();
+      },
+      powerOff: () => this.end({ outcome: "power-off" }),
+      exit: (value) => this.end({ outcome: "exit", value: value >>> 0 }),
+      output: (byte, from) => {
+        if (from !== "parallel") this.output.append(byte);
+        if (this.onOutput.active) this.onOutput.emit({ byte, from });
+      },
+    };
+    return new Board(wiring, { ...config, disks: [...(config.disks ?? [])] });
+  }
+}

@@ -1,0 +1,117 @@
+import type { Cpu } from "../cpu/cpu.ts";
+import { disassemble } from "../cpu/disassembler.ts";
+import { MAX_LENGTH } from "../cpu/instruction.ts";
+import { Word } from "../cpu/registers.ts";
+import { UNBACKED } from "../memory/physical.ts";
+
+/** "faulting" is a loop that goes through an exception handler. */
+export type Spin = "spinning" | "faulting";
+
+/** The longest loop that is recognised, in instructions. */
+const LONGEST_LAP = 160;
+const SHORTEST_INTERVAL = 1 << 10;
+const LONGEST_INTERVAL = 1 << 22;
+const ALL_ADDRESSES = 2 ** 32;
+/** Instructions through which something from outside can end a loop. */
+const LOOKS_OUTSIDE = /^(in$|ins|out|rdtsc|rdmsr|hlt)/;
+
+/** A lap of a suspected loop, under observation. */
+interface Lap {
+  readonly unwatch: (() => void)[];
+  /** The words that the lap wrote, by address, as they were before. */
+  readonly overwritten: Map<number, number>;
+  isClosed: boolean;
+  hasFaulted: boolean;
+}
+
+/**
+ * Finds out whether the guest is in a loop that changes nothing. Now and then the machine takes single steps. If the
+ * registers come round again, one more lap is watched: it must leave memory as it was, and touch no device.
+ */
+export class SpinDetector {
+  private registers: Int32Array | undefined;
+  private flags = 0;
+  private giveUpAt = 0;
+  private lap: Lap | undefined;
+
+  constructor(private readonly cpu: Cpu) {}
+
+  get isLooking(): boolean {
+    return this.registers !== undefined;
+  }
+
+  /** The first moment after `time` at which to look. It depends on nothing else, so every run ends at the same count. */
+  nextLook(time: number): number {
+    const eighth = 2 ** Math.floor(Math.log2(time / 8 + 1));
+    const interval = Math.min(Math.max(eighth, SHORTEST_INTERVAL), LONGEST_INTERVAL);
+    return (Math.floor(time / interval) + 1) * interval;
+  }
+
+  start(): void {
+    this.registers = this.cpu.words.slice(0, Word.Eip + 1);
+    this.flags = this.cpu.flags.value;
+    this.giveUpAt = this.cpu.counter.now + LONGEST_LAP;
+  }
+
+  /** Call after each step while it is looking. */
+  observe(): Spin | undefined {
+    const { cpu, lap } = this;
+    if (!this.registers?.every((value, i) => value === cpu.words[i]) || this.flags !== cpu.flags.value) {
+      if (cpu.counter.now >= this.giveUpAt) this.stop();
+      return undefined;
+    }
+    if (!lap) {
+      this.lap = this.watchLap();
+      this.giveUpAt = cpu.counter.now + LONGEST_LAP;
+      return undefined;
+    }
+    this.stop();
+    const isUnchanged = [...lap.overwritten].every(([address, old]) => cpu.memory.peekWord(address) === old);
+    if (!lap.isClosed || !isUnchanged) return undefined;
+    return lap.hasFaulted ? "faulting" : "spinning";
+  }
+
+  stop(): void {
+    for (const unwatch of this.lap?.unwatch ?? []) unwatch();
+    this.lap = undefined;
+    this.registers = undefined;
+  }
+
+  private watchLap(): Lap {
+    const { mmu, memory, events } = this.cpu;
+    const lap: Lap = { unwatch: [], overwritten: new Map(), isClosed: true, hasFaulted: false };
+    lap.unwatch.push(
+      events.step.on(({ instruction }) => {
+        lap.isClosed &&= !LOOKS_OUTSIDE.test(instruction.form.mnemonic);
+      }),
+      events.exception.on(() => {
+        lap.hasFaulted = true;
+      }),
+      mmu.watch("read", 0, ALL_ADDRESSES, ({ physical }) => {
+        lap.isClosed &&= memory.locate(physical) !== UNBACKED;
+      }),
+      mmu.watch("write", 0, ALL_ADDRESSES, ({ physical, length }) => {
+        lap.isClosed &&= memory.locate(physical) !== UNBACKED;
+        for (const word of [physical & ~3, (physical + length - 1) & ~3]) {
+          if (!lap.overwritten.has(word)) lap.overwritten.set(word, memory.peekWord(word));
+        }
+      }),
+    );
+    return lap;
+  }
+}
+
+const DOES_NOTHING = /^(nop|pause|hlt|sti|jmp 0x[0-9a-f]+)$/;
+const LONGEST_EMPTY_LOOP = 8;
+
+/** Whether the code at EIP is a loop such as `jmp $` or `hlt; jmp`, which no interrupt handler could end. */
+export function isEmptyLoop(cpu: Cpu): boolean {
+  const visited = new Set<number>();
+  for (let eip = cpu.eip >>> 0; !visited.has(eip); ) {
+    visited.add(eip);
+    const line = disassemble(cpu.mmu.peekBytes(cpu.cs.base + eip, MAX_LENGTH), eip, cpu.cs.size);
+    if (!line || !DOES_NOTHING.test(line.text) || visited.size > LONGEST_EMPTY_LOOP) return false;
+    eip = line.target ?? eip + line.instruction.length;
+  }
+  return true;
+}
