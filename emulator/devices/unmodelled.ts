@@ -1,24 +1,29 @@
 // Chips that a PC has and this one lacks. Tidying them up is harmless; a guest that starts to use one is told so,
 // where it would otherwise wait for ever.
 import { Unsupported } from "../common/errors.ts";
+import { MICROSECOND } from "./crystal.ts";
 import { FLOATING, writeOnly } from "./port-bus.ts";
-import type { Registers } from "./wiring.ts";
+import type { Clock, Registers } from "./wiring.ts";
 
 const Floppy = { DigitalOutput: 2, MainStatus: 4, Data: 5 } as const;
 const FLOPPY_READY_FOR_COMMAND = 0x80;
 const FLOPPY_NOT_RESET = 0x04;
+const LONGEST_RESET_PULSE = 50 * MICROSECOND;
 const Dma = { Request: 0x9, SingleMask: 0xa, ClearMasks: 0xe, AllMasks: 0xf } as const;
 const DMA_SET = 0x04;
-const VBE_ENABLED_WITH_FRAME_BUFFER = 0x41;
+const VbeEnable = { Enabled: 0x01, Options: 0xe0 } as const;
 
-/** From 0x3F0. A driver begins with a command, or with a reset whose interrupt it awaits. */
-export function floppyController(interruptIsHeard: () => boolean): Registers {
+/** From 0x3F0. A driver begins with a command, or with a pulse of the reset bit whose interrupt it then awaits. */
+export function floppyController(clock: Clock, interruptIsHeard: () => boolean): Registers {
+  const pulse = clock.timer(() => {});
   return {
     read: (offset) => (offset === Floppy.MainStatus ? FLOPPY_READY_FOR_COMMAND : FLOATING),
     write: (offset, _size, value) => {
-      const resets = offset === Floppy.DigitalOutput && !(value & FLOPPY_NOT_RESET);
-      // Writing 0 is also how loaders stop the motor, but they do not listen for an answer.
-      if (offset === Floppy.Data || (resets && interruptIsHeard())) {
+      const isOutput = offset === Floppy.DigitalOutput;
+      // Loaders stop the motor by writing 0, so a reset that is not released at once means nothing.
+      if (isOutput && !(value & FLOPPY_NOT_RESET)) pulse.at(clock.now + LONGEST_RESET_PULSE);
+      const endsPulse = isOutput && value & FLOPPY_NOT_RESET && pulse.deadline !== Infinity;
+      if (offset === Floppy.Data || (endsPulse && interruptIsHeard())) {
         throw new Unsupported("the floppy controller (floppies work through the BIOS, with int 13h)");
       }
     },
@@ -48,7 +53,7 @@ function channelsStarted(register: number, value: number): number {
 /** The data port of Bochs's display adapter. It reads as absent, but some guests set a mode without asking. */
 export function vbeDataPort(): Registers {
   return writeOnly((value) => {
-    const enables = value & 1 && !(value & ~(VBE_ENABLED_WITH_FRAME_BUFFER | 0x80));
+    const enables = (value & ~VbeEnable.Options) === VbeEnable.Enabled;
     if (enables) throw new Unsupported("a VBE graphics mode");
   });
 }

@@ -191,7 +191,7 @@ export class Board implements Stateful<BoardState> {
     this.attachAta(0x1f0, 0x3f6, ata[0]);
     ports.attach(0x378, 3, this.parallel);
     ports.attach(0x3c0, 32, this.vga);
-    const floppy = floppyController(() => this.isHeard(Irq.Floppy));
+    const floppy = floppyController(this.wiring.clock, () => this.isHeard(Irq.Floppy));
     ports.attach(0x3f0, 6, floppy);
     ports.attach(0x3f8, 8, this.serial);
     ports.attach(0x4d0, 2, pic.elcr);

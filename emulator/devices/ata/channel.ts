@@ -1,6 +1,5 @@
 // One ATA cable: the ports that a master and a slave share, their interrupt line, and how long they take.
 import { Signal } from "../../common/signal.ts";
-import type { Size } from "../../common/sizes.ts";
 import { MICROSECOND } from "../crystal.ts";
 import type { Disk } from "../disk.ts";
 import type { Clock, Line, Registers, Stateful, Timer } from "../wiring.ts";
