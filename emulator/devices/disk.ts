@@ -2,9 +2,10 @@
 import { Unsupported } from "../common/errors.ts";
 import { Signal } from "../common/signal.ts";
 import { KiB, MiB } from "../common/sizes.ts";
+import { capacity, floppyGeometry, type Geometry, hardDiskGeometry, SECTOR_SIZE } from "./geometry.ts";
 import type { Medium, Stateful } from "./wiring.ts";
 
-export const SECTOR_SIZE = 512;
+export { SECTOR_SIZE };
 export const CD_SECTOR_SIZE = 2048;
 
 /** Writes are kept in blocks of this size, which snapshots share until one is written again. */
@@ -13,12 +14,6 @@ const OVERLAY_LIMIT = 512 * MiB;
 
 export type DiskKind = "hard-disk" | "floppy" | "cdrom";
 export type DiskOperation = "read" | "write";
-
-export interface Geometry {
-  readonly cylinders: number;
-  readonly heads: number;
-  readonly sectorsPerTrack: number;
-}
 
 export interface DiskTransfer {
   /** The disk's name. */
@@ -40,33 +35,6 @@ export interface DiskFailure {
 export interface DiskState {
   readonly blocks: ReadonlyMap<number, Uint8Array>;
   readonly failures: readonly DiskFailure[];
-}
-
-const FLOPPY_1440K: Geometry = { cylinders: 80, heads: 2, sectorsPerTrack: 18 };
-const FLOPPY_2880K: Geometry = { cylinders: 80, heads: 2, sectorsPerTrack: 36 };
-const SMALL_FLOPPIES: readonly Geometry[] = [
-  { cylinders: 40, heads: 2, sectorsPerTrack: 9 },
-  { cylinders: 80, heads: 2, sectorsPerTrack: 9 },
-  { cylinders: 80, heads: 2, sectorsPerTrack: 15 },
-];
-/** Just over 32 MiB. A boot image is often a few sectors long, and its kernel still expects room to write. */
-const SMALLEST_HARD_DISK: Geometry = { cylinders: 66, heads: 16, sectorsPerTrack: 63 };
-const MOST_ATA_CYLINDERS = 16383;
-
-function capacity({ cylinders, heads, sectorsPerTrack }: Geometry): number {
-  return cylinders * heads * sectorsPerTrack;
-}
-
-/** An image of no standard size is the start of a 1.44 MB floppy, if it fits on one. */
-function floppyGeometry(sectors: number): Geometry {
-  const exact = SMALL_FLOPPIES.find((geometry) => capacity(geometry) === sectors);
-  return exact ?? (sectors <= capacity(FLOPPY_1440K) ? FLOPPY_1440K : FLOPPY_2880K);
-}
-
-function hardDiskGeometry(sectors: number): Geometry {
-  const { cylinders: fewest, heads, sectorsPerTrack } = SMALLEST_HARD_DISK;
-  const whole = Math.floor(sectors / (heads * sectorsPerTrack));
-  return { cylinders: Math.min(Math.max(whole, fewest), MOST_ATA_CYLINDERS), heads, sectorsPerTrack };
 }
 
 export class Disk implements Stateful<DiskState> {
@@ -92,7 +60,7 @@ export class Disk implements Stateful<DiskState> {
   ) {
     this.sectorSize = kind === "cdrom" ? CD_SECTOR_SIZE : SECTOR_SIZE;
     const inImage = Math.ceil(medium.size / this.sectorSize);
-    this.geometry = kind === "floppy" ? floppyGeometry(inImage) : hardDiskGeometry(inImage);
+    this.geometry = kind === "floppy" ? floppyGeometry(medium) : hardDiskGeometry(inImage);
     this.sectors = kind === "cdrom" ? inImage : Math.max(inImage, capacity(this.geometry));
   }
 

@@ -122,7 +122,8 @@ export class Counter implements Stateful<CounterState> {
     } else if (this.isTriggered || this.isPeriodic) {
       if (state.count !== undefined) this.load(state.count);
     } else if (state.running && state.stoppedAt !== undefined) {
-      state.running = { count: state.running.count, start: this.cycle() - this.elapsed(state.running) };
+      const { start, count } = state.running;
+      state.running = { count, start: Math.max(start, this.cycle() - this.elapsed(state.running)) };
       state.stoppedAt = undefined;
     }
   }

@@ -1,6 +1,7 @@
 // The commands of an ATA hard disk, by programmed I/O.
 import { Unsupported } from "../../common/errors.ts";
-import { type Disk, type Geometry, SECTOR_SIZE } from "../disk.ts";
+import { type Disk, SECTOR_SIZE } from "../disk.ts";
+import type { Geometry } from "../geometry.ts";
 import { type Completion, Drive, ErrorBit, IDLE } from "./drive.ts";
 import { identifyHardDisk, MOST_MULTIPLE } from "./identify.ts";
 

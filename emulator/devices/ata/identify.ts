@@ -1,5 +1,6 @@
 // The 256 words in which a drive describes itself (ATA/ATAPI-6, 8.15 and 8.16).
-import { type Disk, type Geometry, SECTOR_SIZE } from "../disk.ts";
+import { type Disk, SECTOR_SIZE } from "../disk.ts";
+import type { Geometry } from "../geometry.ts";
 
 export const MOST_MULTIPLE = 16;
 const MOST_LBA28_SECTORS = 0x0fff_ffff;
