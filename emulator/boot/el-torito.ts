@@ -1,9 +1,9 @@
 // Finds the boot image of a CD, after the El Torito specification 1.0.
 import { viewOf } from "../common/elf.ts";
 import { InputError } from "../common/errors.ts";
-import { CD_SECTOR_SIZE, type Geometry } from "../devices/disk.ts";
+import { CD_SECTOR_SIZE } from "../devices/disk.ts";
+import { FLOPPY_1200K, FLOPPY_1440K, FLOPPY_2880K, type Geometry } from "../devices/geometry.ts";
 import type { Medium } from "../devices/wiring.ts";
-import { FLOPPY_1200K, FLOPPY_1440K, FLOPPY_2880K } from "./geometry.ts";
 
 const FIRST_DESCRIPTOR = 16;
 const MOST_DESCRIPTORS = 32;

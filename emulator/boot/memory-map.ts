@@ -1,5 +1,7 @@
 // Where things are in a PC's physical memory.
 import { GiB, KiB, MiB } from "../common/sizes.ts";
+import { IO_APIC_ADDRESS } from "../devices/io-apic.ts";
+import { LOCAL_APIC_ADDRESS } from "../devices/local-apic.ts";
 
 export const BOOT_SECTOR_ADDRESS = 0x7c00;
 /** The stack that a boot sector or a Multiboot kernel starts with: in free memory, clear of the boot sector. */
@@ -7,12 +9,9 @@ export const BOOT_STACK_TOP = 0x6f00;
 /** The extended BIOS data area takes the last KiB of conventional memory. */
 export const EXTENDED_DATA_AREA = 639 * KiB;
 export const CONVENTIONAL_END = 640 * KiB;
-export const TEXT_BUFFER = 0xb8000;
 export const ROM_BASE = 0xf0000;
 export const ROM_SIZE = 64 * KiB;
 export const EXTENDED_START = MiB;
-export const IO_APIC_BASE = 0xfec0_0000;
-export const LOCAL_APIC_BASE = 0xfee0_0000;
 const APIC_SIZE = 4 * KiB;
 
 export const RegionType = { Usable: 1, Reserved: 2 } as const;
@@ -35,8 +34,8 @@ export function memoryMap(ramSize: number): Region[] {
     { start: EXTENDED_DATA_AREA, end: CONVENTIONAL_END, type: Reserved },
     { start: ROM_BASE, end: EXTENDED_START, type: Reserved },
     { start: EXTENDED_START, end: ramSize, type: Usable },
-    { start: IO_APIC_BASE, end: IO_APIC_BASE + APIC_SIZE, type: Reserved },
-    { start: LOCAL_APIC_BASE, end: LOCAL_APIC_BASE + APIC_SIZE, type: Reserved },
+    { start: IO_APIC_ADDRESS, end: IO_APIC_ADDRESS + APIC_SIZE, type: Reserved },
+    { start: LOCAL_APIC_ADDRESS, end: LOCAL_APIC_ADDRESS + APIC_SIZE, type: Reserved },
     { start: 4 * GiB - ROM_SIZE, end: 4 * GiB, type: Reserved },
   ].filter(({ start, end }) => start < end);
 }

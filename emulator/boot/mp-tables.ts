@@ -1,5 +1,6 @@
 // The tables that describe one processor and its I/O APIC, after Intel's MultiProcessor Specification 1.4.
-import { IO_APIC_BASE, LOCAL_APIC_BASE } from "./memory-map.ts";
+import { IO_APIC_ADDRESS } from "../devices/io-apic.ts";
+import { LOCAL_APIC_ADDRESS } from "../devices/local-apic.ts";
 import { Packer } from "./packer.ts";
 
 const REVISION = 4;
@@ -43,7 +44,7 @@ function configurationTable(): Packer {
       .u8(Entry.Processor, PROCESSOR_ID, LOCAL_APIC_VERSION, ENABLED | BOOT_PROCESSOR)
       .u32(FAMILY_6, HAS_APIC, 0, 0),
     new Packer().u8(Entry.Bus, ISA_BUS).text("ISA   "),
-    new Packer().u8(Entry.IoApic, IO_APIC_ID, IO_APIC_VERSION, ENABLED).u32(IO_APIC_BASE),
+    new Packer().u8(Entry.IoApic, IO_APIC_ID, IO_APIC_VERSION, ENABLED).u32(IO_APIC_ADDRESS),
     // As on most boards, the timer takes the pin that the cascade leaves free.
     ...irqs.map((irq) =>
       wire(Entry.IoInterrupt, Delivery.Vectored, irq).u8(IO_APIC_ID, irq === TIMER_IRQ ? CASCADE_IRQ : irq),
@@ -60,7 +61,7 @@ function configurationTable(): Packer {
     .text("PC          ")
     .u32(0) // No OEM table, of no size.
     .u16(0, entries.length)
-    .u32(LOCAL_APIC_BASE)
+    .u32(LOCAL_APIC_ADDRESS)
     .padTo(HEADER_SIZE)
     .bytes(body);
 }

@@ -1,10 +1,10 @@
 import { elfBits } from "../common/elf.ts";
 import { InputError } from "../common/errors.ts";
 import { KiB, MiB } from "../common/sizes.ts";
+import { floppyFormat } from "../devices/geometry.ts";
 import type { Medium } from "../devices/wiring.ts";
 import { hasBootSignature, missingSignature, SIGNATURE_SEARCH } from "./boot-sector.ts";
 import { isIso, readBootEntry } from "./el-torito.ts";
-import { floppyGeometry } from "./geometry.ts";
 import { naming } from "./image-error.ts";
 import { hasMultibootMagic } from "./multiboot/header.ts";
 import { readKernel } from "./multiboot/kernel.ts";
@@ -35,7 +35,7 @@ export function recognise(medium: Medium): ImageKind {
     const start = medium.read(0, Math.min(medium.size, SAMPLE_SIZE));
     const isElf = elfBits(start) !== undefined;
     if (!isElf && isIso(medium)) return checkedCdrom(medium, start);
-    if (!isElf && hasBootSignature(start)) return floppyGeometry(medium.size, start) ? "floppy" : "disk";
+    if (!isElf && hasBootSignature(start)) return floppyFormat(medium) ? "floppy" : "disk";
     if (isElf || isFlatKernel(start)) {
       readKernel(medium);
       return "kernel";

@@ -9,44 +9,25 @@ const Floppy = { DigitalOutput: 2, MainStatus: 4, Data: 5 } as const;
 const FLOPPY_READY_FOR_COMMAND = 0x80;
 const FLOPPY_NOT_RESET = 0x04;
 const LONGEST_RESET_PULSE = 50 * MICROSECOND;
-const FLOPPY_INTERRUPTS = 0x08;
-const FLOPPY_CONTROLLER = "the floppy controller (floppies work through the BIOS, with int 13h)";
 const Dma = { Request: 0x9, SingleMask: 0xa, ClearMasks: 0xe, AllMasks: 0xf } as const;
 const DMA_SET = 0x04;
 const VbeEnable = { Enabled: 0x01, Options: 0xe0 } as const;
 
-/**
- * From 0x3F0. A driver begins with a command, or with a reset whose interrupt it awaits. That interrupt comes as the
- * reset ends: GRUB and many other loaders write 0 to stop the motor, and leave the chip in reset.
- */
-export class FloppyController implements Registers, Stateful<boolean> {
-  private isInReset = false;
-
-  constructor(private readonly interruptIsHeard: () => boolean) {}
-
-  read(offset: number): number {
-    return offset === Floppy.MainStatus ? FLOPPY_READY_FOR_COMMAND : FLOATING;
-  }
-
-  write(offset: number, _size: Size, value: number): void {
-    if (offset === Floppy.Data) throw new Unsupported(FLOPPY_CONTROLLER);
-    if (offset !== Floppy.DigitalOutput) return;
-    const endsReset = this.isInReset && value & FLOPPY_NOT_RESET;
-    if (endsReset && value & FLOPPY_INTERRUPTS && this.interruptIsHeard()) throw new Unsupported(FLOPPY_CONTROLLER);
-    this.isInReset = !(value & FLOPPY_NOT_RESET);
-  }
-
-  reset(): void {
-    this.isInReset = false;
-  }
-
-  save(): boolean {
-    return this.isInReset;
-  }
-
-  restore(isInReset: boolean): void {
-    this.isInReset = isInReset;
-  }
+/** From 0x3F0. A driver begins with a command, or with a pulse of the reset bit whose interrupt it then awaits. */
+export function floppyController(clock: Clock, interruptIsHeard: () => boolean): Registers {
+  const pulse = clock.timer(() => {});
+  return {
+    read: (offset) => (offset === Floppy.MainStatus ? FLOPPY_READY_FOR_COMMAND : FLOATING),
+    write: (offset, _size, value) => {
+      const isOutput = offset === Floppy.DigitalOutput;
+      // Loaders stop the motor by writing 0, so a reset that is not released at once means nothing.
+      if (isOutput && !(value & FLOPPY_NOT_RESET)) pulse.at(clock.now + LONGEST_RESET_PULSE);
+      const endsPulse = isOutput && value & FLOPPY_NOT_RESET && pulse.deadline !== Infinity;
+      if (offset === Floppy.Data || (endsPulse && interruptIsHeard())) {
+        throw new Unsupported("the floppy controller (floppies work through the BIOS, with int 13h)");
+      }
+    },
+  };
 }
 
 /** An 8237. The second one has its registers at every other port, and its channel 0 only cascades the first. */

@@ -3,13 +3,21 @@ import { viewOf } from "../../common/elf.ts";
 import { MiB } from "../../common/sizes.ts";
 import { Seg } from "../../cpu/registers.ts";
 import { loadRealSegment } from "../../cpu/segments.ts";
-import type { Geometry } from "../../devices/disk.ts";
-import { hardDiskGeometry, sectorCount } from "../geometry.ts";
+import { capacity, type Geometry } from "../../devices/geometry.ts";
 import { Packer } from "../packer.ts";
 import type { Bios } from "./bios.ts";
 import { AH, AL, BL, BX, type Call, CH, CL, CX, DH, DI, DL, DX, linear, type Service, SI, select } from "./call.ts";
 import { Bda, type Field } from "./data-area.ts";
-import { cdBootEntry, type Drive, DriveNumber, findDrive, floppies, hardDisks } from "./drives.ts";
+import {
+  cdBootEntry,
+  type Drive,
+  DriveNumber,
+  findDrive,
+  firstTrackLength,
+  floppies,
+  hardDisks,
+  logicalGeometry,
+} from "./drives.ts";
 import { ROM_SEGMENT, Rom } from "./rom.ts";
 
 enum Status {
@@ -75,10 +83,6 @@ function transfer(call: Call, drive: Drive, bios: Bios, { operation, sector, cou
   return Status.Success;
 }
 
-function logicalGeometry(drive: Drive): Geometry {
-  return drive.kind === "floppy" ? drive.geometry : hardDiskGeometry(drive.sectors);
-}
-
 /** A transfer may run on over tracks and cylinders. */
 function byChs(operation: Operation): Service {
   return onDrive((call, drive, bios) => {
@@ -89,7 +93,8 @@ function byChs(operation: Operation): Service {
     const { heads, sectorsPerTrack } = logicalGeometry(drive);
     call.set(AL, 0);
     if (count === 0 || sectorInTrack === 0 || drive.kind === "cdrom") return Status.BadRequest;
-    if (head >= heads || sectorInTrack > sectorsPerTrack) return Status.SectorNotFound;
+    const trackLength = cylinder === 0 && head === 0 ? firstTrackLength(bios, drive) : sectorsPerTrack;
+    if (head >= heads || sectorInTrack > trackLength) return Status.SectorNotFound;
     const sector = (cylinder * heads + head) * sectorsPerTrack + sectorInTrack - 1;
     const status = transfer(call, drive, bios, { operation, sector, count, address: call.pointer(Seg.ES, BX) });
     if (status === Status.Success) call.set(AL, count);
@@ -139,7 +144,7 @@ function getType(call: Call, bios: Bios): void {
   call.setCarry(false);
   call.set(AH, drive?.kind === "hard-disk" ? Type.HardDisk : drive?.kind === "floppy" ? Type.Floppy : Type.Absent);
   if (drive?.kind !== "hard-disk") return;
-  const sectors = sectorCount(logicalGeometry(drive));
+  const sectors = capacity(logicalGeometry(drive));
   call.set(CX, sectors >>> 16);
   call.set(DX, sectors);
 }

@@ -1,8 +1,8 @@
 // Which medium answers to which BIOS drive number.
 import { InputError } from "../../common/errors.ts";
-import { CD_SECTOR_SIZE, type Disk, type Geometry, SECTOR_SIZE } from "../../devices/disk.ts";
+import { CD_SECTOR_SIZE, type Disk, SECTOR_SIZE } from "../../devices/disk.ts";
+import { capacity, FLOPPY_2880K, floppyFormat, type Geometry } from "../../devices/geometry.ts";
 import { type BootEntry, readBootEntry } from "../el-torito.ts";
-import { sectorCount } from "../geometry.ts";
 import type { Parts } from "../parts.ts";
 import type { Bios } from "./bios.ts";
 import { Bda } from "./data-area.ts";
@@ -42,6 +42,25 @@ export function cdBootEntry({ cdrom, data }: Bios): BootEntry | undefined {
   }
 }
 
+/** LBA-assisted translation: a hard disk's heads double until it fits the cylinders that int 13h can name. */
+export function logicalGeometry({ kind, geometry, sectors }: Drive): Geometry {
+  const MOST_CYLINDERS = 1024;
+  if (kind === "floppy") return geometry;
+  const { sectorsPerTrack } = geometry;
+  const heads = [16, 32, 64, 128].find((count) => sectors <= MOST_CYLINDERS * count * sectorsPerTrack) ?? 255;
+  return {
+    cylinders: Math.min(Math.floor(sectors / (heads * sectorsPerTrack)), MOST_CYLINDERS),
+    heads,
+    sectorsPerTrack,
+  };
+}
+
+/** QEMU takes a floppy image of no known format for a 2.88 MB one, and loaders count on its long first track. */
+export function firstTrackLength({ floppy }: Bios, drive: Drive): number {
+  const isUnformatted = floppy !== undefined && drive === floppy && !floppyFormat(floppy.medium);
+  return (isUnformatted ? FLOPPY_2880K : drive.geometry).sectorsPerTrack;
+}
+
 /** Tells the data area how many drives there are. */
 export function countDrives(bios: Bios): void {
   const HAS_FLOPPY = 0x01;
@@ -57,7 +76,7 @@ function emulatedFloppy(cdrom: Disk, start: number, geometry: Geometry): Drive {
     name: cdrom.name,
     kind: "floppy",
     sectorSize: SECTOR_SIZE,
-    sectors: sectorCount(geometry),
+    sectors: capacity(geometry),
     geometry,
     read: (sector, count) => readCdImage(cdrom, start, sector, count),
     write: () => false,

@@ -2,7 +2,8 @@
 import { KiB } from "../../common/sizes.ts";
 import { writeControlRegister } from "../../cpu/control-registers.ts";
 import { Cr0 } from "../../cpu/registers.ts";
-import { CONVENTIONAL_KIB, EXTENDED_DATA_AREA, LOCAL_APIC_BASE } from "../memory-map.ts";
+import { LOCAL_APIC_ADDRESS } from "../../devices/local-apic.ts";
+import { CONVENTIONAL_KIB, EXTENDED_DATA_AREA } from "../memory-map.ts";
 import type { Bios } from "./bios.ts";
 import { Bda, DATA_AREA, DATA_AREA_END } from "./data-area.ts";
 import { countDrives } from "./drives.ts";
@@ -62,9 +63,9 @@ function initialiseLocalApic({ memory }: Bios): void {
   const Register = { Spurious: 0x0f0, Lint0: 0x350, Lint1: 0x360 } as const;
   const ENABLED_WITH_VECTOR_FF = 0x1ff;
   const Delivery = { External: 0x700, Nmi: 0x400 } as const;
-  memory.write(LOCAL_APIC_BASE + Register.Spurious, 4, ENABLED_WITH_VECTOR_FF);
-  memory.write(LOCAL_APIC_BASE + Register.Lint0, 4, Delivery.External);
-  memory.write(LOCAL_APIC_BASE + Register.Lint1, 4, Delivery.Nmi);
+  memory.write(LOCAL_APIC_ADDRESS + Register.Spurious, 4, ENABLED_WITH_VECTOR_FF);
+  memory.write(LOCAL_APIC_ADDRESS + Register.Lint0, 4, Delivery.External);
+  memory.write(LOCAL_APIC_ADDRESS + Register.Lint1, 4, Delivery.Nmi);
 }
 
 /** A divisor of 0 stands for 65,536, which gives 18.2 ticks a second. */

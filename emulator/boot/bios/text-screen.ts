@@ -1,6 +1,6 @@
 // The text screen as the BIOS sees it: pages of cells in video memory, and a cursor for each page.
 import { KiB } from "../../common/sizes.ts";
-import { TEXT_BUFFER } from "../memory-map.ts";
+import { type Position, TEXT_ADDRESS } from "../../devices/vga.ts";
 import { alignUp } from "../packer.ts";
 import type { Bios } from "./bios.ts";
 import { Bda, element } from "./data-area.ts";
@@ -31,11 +31,6 @@ const TAB_WIDTH = 8;
 const MOST_COLUMNS = 132;
 const MOST_ROWS = 60;
 
-export interface Position {
-  readonly row: number;
-  readonly column: number;
-}
-
 export class TextScreen {
   constructor(private readonly bios: Bios) {}
 
@@ -63,7 +58,7 @@ export class TextScreen {
     this.setCursorShape(UNDERLINE_CURSOR);
     for (let page = 0; page < PAGES; page++) this.bios.data.set(element(Bda.Cursors, page), 0);
     this.showPage(0);
-    if (clear) this.bios.memory.writeBytes(TEXT_BUFFER, blanks(BUFFER_SIZE / CELL_SIZE, GREY_ON_BLACK));
+    if (clear) this.bios.memory.writeBytes(TEXT_ADDRESS, blanks(BUFFER_SIZE / CELL_SIZE, GREY_ON_BLACK));
   }
 
   setCharacterHeight(height: number): void {
@@ -103,7 +98,7 @@ export class TextScreen {
   moveCursor(page: number, position: Position): void {
     this.bios.data.set(element(Bda.Cursors, page % PAGES), (position.row << 8) | position.column);
     if (page % PAGES !== this.activePage) return;
-    this.writeCrtcPair(Crtc.Cursor, (this.address(page, position) - TEXT_BUFFER) / CELL_SIZE);
+    this.writeCrtcPair(Crtc.Cursor, (this.address(page, position) - TEXT_ADDRESS) / CELL_SIZE);
   }
 
   /** The attribute is in the high byte, and the character in the low. */
@@ -161,7 +156,7 @@ export class TextScreen {
   }
 
   private address(page: number, { row, column }: Position): number {
-    return TEXT_BUFFER + ((this.pageStart(page) + (row * this.columns + column) * CELL_SIZE) % BUFFER_SIZE);
+    return TEXT_ADDRESS + ((this.pageStart(page) + (row * this.columns + column) * CELL_SIZE) % BUFFER_SIZE);
   }
 
   private writeCrtc(register: number, value: number): void {

@@ -2,6 +2,7 @@
 import { Unsupported } from "../../common/errors.ts";
 import { hex } from "../../common/format.ts";
 import { Seg } from "../../cpu/registers.ts";
+import type { Position } from "../../devices/vga.ts";
 import type { Bios } from "./bios.ts";
 import {
   AH,
@@ -23,7 +24,7 @@ import {
   select,
 } from "./call.ts";
 import { Bda } from "./data-area.ts";
-import { CRTC_PORT, type Position, TextScreen } from "./text-screen.ts";
+import { CRTC_PORT, TextScreen } from "./text-screen.ts";
 
 export const COLOUR_TEXT_MODE = 3;
 const MONOCHROME_MODE = 7;

@@ -1,6 +1,7 @@
 // The structure that EBX points to when a kernel starts, in both versions.
 import { SECTION_HEADER_SIZE } from "../../common/elf.ts";
-import { CONVENTIONAL_KIB, extendedKiB, memoryMap, type Range, TEXT_BUFFER } from "../memory-map.ts";
+import { TEXT_ADDRESS } from "../../devices/vga.ts";
+import { CONVENTIONAL_KIB, extendedKiB, memoryMap, type Range } from "../memory-map.ts";
 import { Packer } from "../packer.ts";
 
 export interface Information {
@@ -118,5 +119,5 @@ function countOf({ headers }: SectionTable): number {
 
 function textFramebuffer(): Packer {
   const pitch = (Text.Columns * Text.BitsPerCell) / 8;
-  return new Packer().u64(TEXT_BUFFER).u32(pitch, Text.Columns, Text.Rows).u8(Text.BitsPerCell, Text.FramebufferType);
+  return new Packer().u64(TEXT_ADDRESS).u32(pitch, Text.Columns, Text.Rows).u8(Text.BitsPerCell, Text.FramebufferType);
 }
