@@ -3,8 +3,8 @@ import type { DiskFailure } from "../devices/disk.ts";
 /** Whatever reaches the machine from outside. All but a `change` are plain data, and can be stored. */
 export type Input =
   | { readonly kind: "type"; readonly text: string }
-  /** Keys by name, held together: see devices/keymap.ts. */
-  | { readonly kind: "press"; readonly keys: readonly string[] }
+  /** Keys by name, such as "ctrl+c": see devices/keymap.ts. */
+  | { readonly kind: "press"; readonly keys: string }
   | { readonly kind: "serial"; readonly bytes: readonly number[] }
   /** `disk` is an ATA position, from 0 to 3. */
   | { readonly kind: "disk-failure"; readonly disk: number | "floppy"; readonly failure: DiskFailure }

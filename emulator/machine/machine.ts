@@ -8,10 +8,9 @@ import { deliverInterrupt } from "../cpu/exceptions.ts";
 import { Flag } from "../cpu/flags.ts";
 import { type Engine, Interpreter } from "../cpu/interpreter.ts";
 import { type CpuState, resetCpu, restoreCpu, saveCpu } from "../cpu/state.ts";
-import type { Disk } from "../devices/disk.ts";
 import { PortBus } from "../devices/port-bus.ts";
 import { type MemoryState, PhysicalMemory } from "../memory/physical.ts";
-import { Board } from "./board.ts";
+import { Board, type BoardState, type BoardWiring, type OutputSource, type WakeSources } from "./board.ts";
 import { type ClockState, InstructionClock } from "./clock.ts";
 import type { MachineConfig } from "./config.ts";
 import { type Input, InputLog, type TimedInput } from "./input.ts";
@@ -36,7 +35,7 @@ export interface Snapshot {
   readonly cpu: CpuState;
   readonly memory: MemoryState;
   readonly clock: ClockState;
-  readonly board: ReturnType<Board["save"]>;
+  readonly board: BoardState;
   readonly inputs: number;
   readonly output: number;
   readonly exceptions: Readonly<Record<number, number>>;
@@ -45,7 +44,7 @@ export interface Snapshot {
 
 export interface OutputEvent {
   readonly byte: number;
-  readonly from: "serial" | "debug-port" | "parallel";
+  readonly from: OutputSource;
 }
 
 /** The PC. Given the same configuration and the same inputs at the same counts, it does the same, bit for bit. */
@@ -106,12 +105,6 @@ export class Machine {
   /** Whether the current step has been taken before. What prints or counts should then keep quiet. */
   get isReplaying(): boolean {
     return this.now < this.furthest;
-  }
-
-  /** The hard disks, the floppy and the CD that are present. */
-  get drives(): Disk[] {
-    const { disks, floppy, cdrom } = this.board;
-    return [...disks, floppy, cdrom].filter((disk) => disk !== undefined);
   }
 
   /** Takes the machine to the guest's first instruction. Throws an InputError if nothing can boot. */
@@ -208,7 +201,7 @@ export class Machine {
     const { cpu, spin, now, isReplaying } = this;
     const stopsIfIdle = !waits && !isReplaying;
     const horizon = Math.min(until, this.clock.nextDeadline, this.inputs.nextTime, isReplaying ? this.furthest : until);
-    for (const drive of this.drives) drive.persisting = !isReplaying;
+    for (const drive of this.board.allDisks) drive.persisting = !isReplaying;
 
     if (cpu.interruptRequest && cpu.flags.has(Flag.Interrupt) && !cpu.isShadowed) {
       spin.stop();
@@ -290,7 +283,7 @@ export class Machine {
     this.cpu.counter.endSlice();
   }
 
-  private wakeSources(): ReturnType<Board["wakeSources"]> {
+  private wakeSources(): WakeSources {
     return this.cpu.flags.has(Flag.Interrupt) ? this.board.wakeSources() : { timer: false, other: false, input: false };
   }
 
@@ -303,7 +296,7 @@ export class Machine {
 
   private buildBoard(): Board {
     const { cpu, memory, clock, config } = this;
-    const wiring: ConstructorParameters<typeof Board>[0] = {
+    const wiring: BoardWiring = {
       clock,
       memory,
       interrupt: (high) => {
@@ -325,6 +318,6 @@ export class Machine {
         if (this.onOutput.active) this.onOutput.emit({ byte, from });
       },
     };
-    return new Board(wiring, { ...config, disks: [...(config.disks ?? [])] });
+    return new Board(wiring, { ...config, disks: config.disks ?? [] });
   }
 }
