@@ -1,0 +1,68 @@
+// Explanations as text. Whatever comes from the guest or its files is made printable here.
+import { hex } from "../common/format.ts";
+import { printable } from "../common/text.ts";
+import type { Explanation, Finding, Place, Story } from "./finding.ts";
+import { describeWalk } from "./page-words.ts";
+
+const WIDTH = 116;
+const INDENT = "  ";
+
+/** The findings and then the story, with an empty line between them. It ends in a newline, unless it is empty. */
+export function renderExplanation({ findings, story }: Pick<Explanation, "findings" | "story">): string {
+  return [...findings.map(renderFinding), ...(story ? [renderStory(story)] : [])].join("\n");
+}
+
+export function renderFinding({ level, id, message, blame, details, help }: Finding): string {
+  return asText([
+    `${level}[${id}]: ${message}`,
+    ...excerpt(blame),
+    ...blame.callers.map(caller),
+    ...details.flatMap(paragraph),
+    ...paragraph(`help: ${help}`),
+  ]);
+}
+
+export function renderStory({ summary, place, callers, steps, notes }: Story): string {
+  return asText([
+    summary,
+    ...excerpt(place),
+    ...callers.map(caller),
+    ...steps.flatMap(({ text, walk }, index) => [
+      ...paragraph(steps.length > 1 ? `${index + 1}. ${text}` : text),
+      ...(walk ? describeWalk(walk) : []).map((line) => `${INDENT.repeat(3)}${line}`),
+    ]),
+    ...notes.flatMap(paragraph),
+  ]);
+}
+
+/** Such as "kernel.asm:223 in set_up_paging", or as much of that as is known. */
+export function describePlace({ address, symbol, file, line }: Place): string {
+  const where = file === undefined ? hex(address) : `${file}:${line}`;
+  return symbol === undefined ? where : `${where} in ${symbol}`;
+}
+
+function excerpt(place: Place): string[] {
+  const { address, line, source, disassembly } = place;
+  const heading = `${INDENT}--> ${describePlace(place)}`;
+  if (source !== undefined) return [heading, `${String(line).padStart(3)} | ${source.trimEnd()}`];
+  return disassembly === undefined ? [heading] : [heading, `${INDENT}${hex(address)} | ${disassembly}`];
+}
+
+function caller(place: Place): string {
+  return `${INDENT}${INDENT}from ${describePlace(place)}`;
+}
+
+function paragraph(text: string): string[] {
+  const lines = [INDENT];
+  for (const word of text.split(" ")) {
+    const last = lines[lines.length - 1];
+    if (last === INDENT) lines[0] += word;
+    else if (last.length + 1 + word.length <= WIDTH) lines[lines.length - 1] += ` ${word}`;
+    else lines.push(INDENT + word);
+  }
+  return lines;
+}
+
+function asText(lines: readonly string[]): string {
+  return lines.map((line) => `${printable(line)}\n`).join("");
+}
