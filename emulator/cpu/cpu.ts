@@ -157,9 +157,15 @@ export class Cpu {
     );
   }
 
-  /** Holds interrupts back until the next instruction is done. Of several in a row, only the first does so. */
-  castShadow(): void {
-    if (!this.isShadowed) this.counter.shadowedTick = this.counter.now + 1;
+  get isInStackShadow(): boolean {
+    return this.isShadowed && this.words[Word.IsStackShadow] !== 0;
+  }
+
+  /** Holds interrupts back until the next instruction is done. Of several loads of SS, only the first does so. */
+  castShadow(cause: "sti" | "stack"): void {
+    if (cause === "stack" && this.isInStackShadow) return;
+    this.counter.shadowedTick = this.counter.now + 1;
+    this.words[Word.IsStackShadow] = cause === "stack" ? 1 : 0;
   }
 
   /** Replaces the bits of EFLAGS that `mask` selects, with no checks. */

@@ -55,7 +55,7 @@ function prefixes(instruction: Instruction): string[] {
   const memory = [instruction.destination, instruction.source].find((operand) => operand.kind === Kind.Memory);
   const shown = isString(instruction) ? undefined : memory;
   const namesSize = form.mnemonic.includes("|") && !form.mnemonic.startsWith("jcxz");
-  const showsSize = namesSize || form.operands.some((code) => /^([EGZOIM]v|Is|eAX|Mp)$/.test(code));
+  const showsSize = namesSize || form.operands.some((code) => /^([EGZOIMJ]v|Is|eAX|Mp)$/.test(code));
   const showsAddressSize = shown
     ? shown.base !== Reg.None || shown.index !== Reg.None
     : form.mnemonic.startsWith("jcxz");
@@ -87,7 +87,7 @@ function operands(instruction: Instruction, eip: number): string[] {
       case Kind.Memory:
         return (needsSize(instruction, code) ? `${SIZE_NAMES[operand.size]} ` : "") + address(instruction, operand);
       case Kind.Relative:
-        return hex(branchTarget(instruction, eip) ?? 0, 1);
+        return (sizeName && reach(instruction, sizeName)) + hex(branchTarget(instruction, eip) ?? 0, 1);
       case Kind.Segment:
         return SEGMENT_NAMES[operand.value];
       case Kind.Control:
@@ -99,6 +99,12 @@ function operands(instruction: Instruction, eip: number): string[] {
         return (form.mnemonic === "push" ? sizeName : "") + immediate(operand, code);
     }
   });
+}
+
+/** With an unusual operand size, NASM must be told how wide a jump's distance is. A loop has only one form. */
+function reach({ form }: Instruction, sizeName: string): string {
+  if (form.operands[0] === "Jv") return `near ${sizeName}`;
+  return /^(loop|jcxz)/.test(form.mnemonic) ? "" : "short ";
 }
 
 /** Whether no register in the instruction tells how wide its memory operand is. */

@@ -1,9 +1,9 @@
 // What happens when an exception is raised, and when entering its handler raises another (SDM volume 3, chapter 6).
 import type { Cpu } from "./cpu.ts";
-import type { InterruptSource } from "./events.ts";
+import { DebugStatus } from "./debug-registers.ts";
 import { Fault, hasErrorCode, Vector } from "./fault.ts";
 import { Flag } from "./flags.ts";
-import { enterHandler } from "./interrupts.ts";
+import { enterHandler, type Interrupt } from "./interrupts.ts";
 
 /** In an error code: the fault came while delivering an event that the program did not ask for. */
 const EXTERNAL_BIT = 1;
@@ -11,13 +11,19 @@ const EXTERNAL_BIT = 1;
 const MAX_ATTEMPTS = 16;
 
 /** Delivers an exception, or the one that it turns into. After a triple fault the processor is shut down. */
-export function deliverException(cpu: Cpu, first: Fault): void {
+export function deliverException(cpu: Cpu, first: Fault, returnAddress = cpu.eip): void {
   let fault = first;
   announce(cpu, fault);
   cpu.debug.pending = 0;
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const { vector } = fault;
-    const second = tryToEnter(cpu, vector, "exception", hasErrorCode(vector) ? fault.errorCode : undefined);
+    const second = tryToEnter(cpu, {
+      vector,
+      source: "exception",
+      eip: fault === first ? returnAddress : cpu.eip,
+      eflags: savedFlags(cpu, restartsInstruction(fault)),
+      errorCode: hasErrorCode(vector) ? fault.errorCode : undefined,
+    });
     if (!second) return;
     announce(cpu, second);
     if (vector === Vector.DoubleFault) break;
@@ -34,7 +40,8 @@ export function deliverException(cpu: Cpu, first: Fault): void {
 /** Delivers an interrupt from the INTR pin. */
 export function deliverInterrupt(cpu: Cpu, vector: number): void {
   cpu.activity = "running";
-  const fault = tryToEnter(cpu, vector, "hardware", undefined);
+  const eflags = savedFlags(cpu, false);
+  const fault = tryToEnter(cpu, { vector, source: "hardware", eip: cpu.eip, eflags, errorCode: undefined });
   if (fault) deliverException(cpu, fault);
 }
 
@@ -51,12 +58,19 @@ export function announce(cpu: Cpu, { vector, errorCode, violation }: Fault): voi
   cpu.events.exception.emit({ vector, errorCode: hasErrorCode(vector) ? errorCode : undefined, violation, during });
 }
 
-function tryToEnter(cpu: Cpu, vector: number, source: InterruptSource, errorCode?: number): Fault | undefined {
-  // RF lets the instruction resume without tripping its own breakpoint again (section 17.3.1.1).
-  const resumes = cpu.isRepeating || (source === "exception" && vector !== Vector.Debug);
-  const eflags = cpu.flags.value | (resumes ? Flag.Resume : 0);
+/** RF lets an instruction resume without tripping its own breakpoint again (section 17.3.1.1). */
+function savedFlags(cpu: Cpu, restarts: boolean): number {
+  return cpu.flags.value | (restarts || cpu.isRepeating ? Flag.Resume : 0);
+}
+
+/** Of the debug exceptions, only general detect comes from within an instruction. */
+function restartsInstruction({ vector, violation }: Fault): boolean {
+  return vector !== Vector.Debug || (violation.rule === "debug" && violation.status === DebugStatus.RegisterAccess);
+}
+
+function tryToEnter(cpu: Cpu, interrupt: Interrupt): Fault | undefined {
   try {
-    enterHandler(cpu, { vector, source, eip: cpu.eip, eflags, errorCode });
+    enterHandler(cpu, interrupt);
     return undefined;
   } catch (thrown) {
     if (!(thrown instanceof Fault)) throw thrown;

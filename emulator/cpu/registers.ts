@@ -46,6 +46,8 @@ export enum Word {
   Cr2 = Cr0 + 2,
   Cr3,
   Cr4,
+  /** 1 if the shadow is that of a load of SS, which also holds debug exceptions back. */
+  IsStackShadow,
   Segments = 32,
   Count = 128,
 }

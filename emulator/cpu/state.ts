@@ -52,6 +52,7 @@ export function saveCpu(cpu: Cpu): CpuState {
   // These words are working storage, or have more than one way to say the same thing.
   words.fill(0, Word.SystemFlags, Word.Remaining + 1).fill(0, Word.Deadline, Word.Cr0);
   words.fill(0, segmentWord(Seg.NewStack, SegmentWord.Selector));
+  if (!cpu.isShadowed) words[Word.IsStackShadow] = 0;
   return {
     words,
     eflags: cpu.flags.value,

@@ -25,8 +25,8 @@ import { changeableFlags, trapVirtual8086 } from "./flag-operations.ts";
 
 /** RETF n drops n bytes of parameters from both stacks. */
 export function returnFar(cpu: Cpu, { destination: dropped, operandSize: size }: Instruction): void {
-  const eip = readStack(cpu, 0, size);
   const selector = readStack(cpu, size, size) & 0xffff;
+  const eip = readStack(cpu, 0, size);
   returnTo(cpu, selector, eip, size, 2 * size + dropped.value, dropped.value);
 }
 

@@ -34,7 +34,7 @@ export function clearInterrupts(cpu: Cpu): void {
 /** STI takes effect one instruction late, so that `sti; hlt` cannot miss an interrupt. */
 export function setInterrupts(cpu: Cpu): void {
   requireIoPrivilege(cpu);
-  if (!cpu.flags.has(Flag.Interrupt)) cpu.castShadow();
+  if (!cpu.flags.has(Flag.Interrupt)) cpu.castShadow("sti");
   cpu.setFlags(Flag.Interrupt, Flag.Interrupt);
 }
 

@@ -39,6 +39,7 @@ const EXTENDED = 0x80000000;
 const NO_EXECUTE_FEATURE = 1 << 20;
 const ADDRESS_WIDTHS = (32 << 8) | 32;
 const APIC_ADDRESS = ~0xfff;
+const APIC_RESERVED = 0x6ff;
 
 export function identify(cpu: Cpu): void {
   const { registers } = cpu;
@@ -80,7 +81,7 @@ export function writeMsr(cpu: Cpu): void {
   const [register, low, high] = [registers[Reg.ECX] >>> 0, registers[Reg.EAX], registers[Reg.EDX]];
   if (register === Msr.TimeStampCounter) {
     system.timeStampOffset = (BigInt(high) << 32n) + BigInt(low >>> 0) - BigInt(cpu.counter.now);
-  } else if (register === Msr.ApicBase && high === 0) {
+  } else if (register === Msr.ApicBase && high === 0 && !(low & APIC_RESERVED)) {
     if ((low ^ system.apicBase) & APIC_ADDRESS) throw new Unsupported("moving the local APIC's registers");
     system.apicBase = low;
   } else if (register === Msr.Efer && low & Efer.LongMode) {

@@ -15,7 +15,7 @@ export function moveFromSegment(cpu: Cpu, { destination, source }: Instruction):
 /** A load of SS holds interrupts back, so that the next instruction can load ESP. */
 export function moveToSegment(cpu: Cpu, { destination, source }: Instruction): void {
   loadSegment(cpu, destination.value, cpu.read(source));
-  if (destination.value === Seg.SS) cpu.castShadow();
+  if (destination.value === Seg.SS) cpu.castShadow("stack");
 }
 
 /** With 32-bit operands the slot has four bytes, but only two are written. */
@@ -30,14 +30,15 @@ export function popSegment(cpu: Cpu, { destination, operandSize }: Instruction):
   const pointer = stackOffset(cpu, operandSize);
   loadSegment(cpu, destination.value, readStack(cpu, 0, 2));
   cpu.setRegister(Reg.ESP, width, pointer);
-  if (destination.value === Seg.SS) cpu.castShadow();
+  if (destination.value === Seg.SS) cpu.castShadow("stack");
 }
 
 /** LDS, LES, LFS, LGS and LSS. */
 export function loadFarPointer(segment: Seg): Handler {
   return (cpu, { destination, source }) => {
+    const selector = readSecondPart(cpu, source, source.size, 2);
     const offset = cpu.read(source);
-    loadSegment(cpu, segment, readSecondPart(cpu, source, source.size, 2));
+    loadSegment(cpu, segment, selector);
     cpu.write(destination, offset);
   };
 }

@@ -5,9 +5,10 @@ import { Page } from "../../memory/page.ts";
 import { maskOf } from "../bits.ts";
 import type { Cpu } from "../cpu.ts";
 import { Flag } from "../flags.ts";
-import { type Handler, type Instruction, type Operand, Repeat } from "../instruction.ts";
+import { type Handler, type Instruction, Kind, type Operand, Repeat } from "../instruction.ts";
 import { Reg } from "../registers.ts";
 import { Right } from "../segment.ts";
+import { checkPort } from "../tss.ts";
 import { accessPort } from "./ports.ts";
 
 /** Does at least one repetition and at most `most`, and returns how many it did. */
@@ -54,7 +55,7 @@ export const scanString = repeated((cpu, { destination: accumulator, source }) =
 }, true);
 
 /** INS makes sure of its destination first, because a fault after the read would lose the device's data. */
-export const inputString = repeated((cpu, { destination, source }) => {
+export const inputString = repeatedOnPort((cpu, { destination, source }) => {
   const { size } = destination;
   const port = cpu.read(source);
   accessPort(cpu, port, size);
@@ -63,7 +64,7 @@ export const inputString = repeated((cpu, { destination, source }) => {
   return advance(cpu, destination, 1);
 });
 
-export const outputString = repeated((cpu, { destination, source }) => {
+export const outputString = repeatedOnPort((cpu, { destination, source }) => {
   const port = cpu.read(destination);
   accessPort(cpu, port, source.size);
   cpu.ports.write(port, source.size, cpu.read(source));
@@ -97,6 +98,16 @@ function repeated(perform: Repetitions, compares = false): Handler {
       cpu.counter.tick(1);
     }
     cpu.isRepeating = false;
+  };
+}
+
+/** The port needs permission even if the count is zero. */
+function repeatedOnPort(perform: Repetitions): Handler {
+  const repeat = repeated(perform);
+  return (cpu, instruction) => {
+    const { destination, source } = instruction;
+    checkPort(cpu, cpu.getRegister(Reg.EDX, 2), (destination.kind === Kind.Memory ? destination : source).size);
+    repeat(cpu, instruction);
   };
 }
 

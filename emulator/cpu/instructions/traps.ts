@@ -26,8 +26,7 @@ export function interruptOnOverflow(cpu: Cpu): void {
 
 /** INT1 counts as an event from outside, so the gate's DPL does not matter. */
 export function debugTrap(cpu: Cpu): void {
-  cpu.eip = cpu.nextEip;
-  deliverException(cpu, requested(Vector.Debug));
+  deliverException(cpu, requested(Vector.Debug), cpu.nextEip);
 }
 
 export function checkBounds(cpu: Cpu, { destination, source, operandSize: size }: Instruction): void {

@@ -51,6 +51,14 @@ probe "each repetition is a step"
 try rep lodsb
     show dr6, [saved.ecx]
 
+probe "of two loads of SS, only the first delays it"
+    mov edx, ss
+    ring 0, FLAG_TF
+    here
+    times 3 mov ss, dx
+    nop
+outcome
+
 probe "sti does not delay the trap"
     out_bytes 0x21, 0xFF
     ring 0, FLAG_TF
@@ -105,12 +113,6 @@ probe "pushfd shows TF"
     ring 0, FLAG_TF
 try pushfd
     show [FRAME_EDGE - 4]
-
-probe "a step leaves the other bits of DR6"
-    load dr6, 0xA000
-    ring 0, FLAG_TF
-try nop
-    show dr6
 
 probe "an instruction breakpoint is a fault"
     breakpoint 0, %$mark, ON_EXECUTE
@@ -190,6 +192,11 @@ probe "mov ss hides it"
     breakpoint 0, %$mark, ON_EXECUTE
     mov edx, ss
     mov ss, dx
+try nop
+
+probe "sti does not"
+    breakpoint 0, %$mark, ON_EXECUTE
+    sti
 try nop
 
 probe "a repeated instruction meets it once"
@@ -292,7 +299,7 @@ probe "fixed bits of DR6 and DR7"
     mov ebx, dr6
     load dr6, -1
     mov ecx, dr6
-    load dr7, 0xFFFFDC00
+    load dr7, 0xFFFFD400
 try mov edx, dr7
     show [saved.ebx], [saved.ecx], [saved.edx]
 

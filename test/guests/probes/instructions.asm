@@ -361,6 +361,11 @@ aligned "sgdt at 2", 2, sgdt [ebx]
 aligned "a bit string", 2, bt [ebx], ecx
 
 
+probe "alignment comes before an absent page"
+    set_bits cr0, CR0_AM
+    user FLAG_AC
+try mov eax, [WINDOW - 7]
+
 %macro unchecked 4                  ; name, CR0, ring, flags
 probe %1
     set_bits cr0, %2

@@ -38,4 +38,47 @@ probe "general detect sets RF"
 try mov ebx, dr0
     show [saved.eflags]
 
+; Volume 2, REP: a fault in REPE CMPS or SCAS restores the flags. Bochs keeps those of the last comparison.
+probe "a faulting repe scas leaves the flags"
+    second_page_absent
+    mov edi, EDGE - 4
+    mov ecx, 8
+    ring 0, FLAG_CF
+try repe scasb
+    show [saved.ecx], [saved.eflags]
+
+; Volume 3, "Debug Status Register": the processor may clear bits 0 to 3, and never another. Bochs clears BT.
+probe "a step leaves the other bits of DR6"
+    load dr6, 0xA000
+    ring 0, FLAG_TF
+try nop
+    show dr6
+
+; Volume 3, "Interrupt 12": a stack segment that is not present raises #SS, also on a return to another ring. Bochs
+; raises #NP for IRET, as the list of exceptions on that instruction's page has it.
+probe "iretd to an absent stack"
+    flat S1, WRITABLE | DPL3
+    frame USER_STACK, S1 | 3, 0, USER_CODE, %$end
+try iretd
+
+; Volume 2, CALL: the target is checked before the return address is pushed. Bochs pushes first.
+probe "a call past the limit writes nothing"
+    describe S1, BASE16, 0xFFFF, CODE3, 0
+    mov ebx, 0x10000
+    frame FRAME + 4, USER_DATA, 0, S1 | 3, %$mark
+    iretd
+    bits 16
+try call ebx
+    show [FRAME]
+
+; Volume 2, INVLPG: the old translation is gone. Bochs runs the instruction as it decoded it before.
+probe "the second page of an instruction is remapped"
+    mov dword [FRAME_EDGE - 1], 0xC301B3
+    mov word [SPARE], 0xC302
+    call EDGE - 1
+    mov dword [TABLE + 4], SPARE | P
+    invlpg [EDGE]
+try call EDGE - 1
+    show [saved.ebx]
+
     jmp power_off

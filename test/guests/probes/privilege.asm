@@ -147,7 +147,8 @@ by_privilege "call gate", gate_itself
 at_privilege "SS of a retf to ring 2", outer_stack, 0, 2
 at_privilege "SS of a retf to ring 2", outer_stack, 0, 3
 
-%macro outer_interrupt_stack 0
+%macro outer_interrupt_stack 0      ; manual.asm has the segment that is not present
+    or byte [gdt + S1 + 5], PRESENT
     frame USER_STACK, S1 | RPL, 0, RING_CODE(2), %$end
     try iretd
 %endmacro

@@ -148,6 +148,11 @@ probe "a bitmap on an absent page"
     user
 try in al, 0x80
 
+probe "a count of zero needs permission too"
+    mov edx, 0x80
+    user
+try rep outsb
+
 probe "permission comes before the page of ins"
     mov edi, WINDOW - 4
     mov edx, 0x80

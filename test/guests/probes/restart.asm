@@ -190,6 +190,83 @@ popping "ret", 2, ret 8
 popping "retf", 4, retf 8
 popping "iretd", 8, iretd
 
+; The manual does not say which of several accesses comes first, but CR2 shows it.
+%macro all_absent 2+
+probe {%1, ", all absent"}
+    first_page_absent
+    gate S1, PRESENT | DPL3 | CALL_GATE32, RING_CODE(1), 0, 3
+    ring 2, IOPL3
+    mov ebx, WINDOW + 0x100
+    lea esi, [ebx + 0x100]
+    lea edi, [ebx + 0x200]
+    lea ebp, [ebx + 0x300]
+    lea esp, [ebx + 0x400]
+try %2
+%endmacro
+
+all_absent "lfs", lfs eax, [ebx]
+all_absent "far jmp", jmp far [ebx]
+all_absent "far call", call far [ebx]
+all_absent "bound", bound eax, [ebx]
+all_absent "sgdt", sgdt [ebx]
+all_absent "cmpxchg8b", cmpxchg8b [ebx]
+all_absent "movs", movsd
+all_absent "cmps", cmpsd
+all_absent "push", push dword [ebx]
+all_absent "pop", pop dword [ebx]
+all_absent "pushad", pushad
+all_absent "popad", popad
+all_absent "enter", enter 8, 3
+all_absent "retf", retf
+all_absent "16-bit retf", o16 retf
+all_absent "iretd", iretd
+all_absent "iretw", iretw
+all_absent "a call gate's parameters", call S1:0
+
+probe "lgdt, all absent"
+try lgdt [WINDOW - 0x100]
+
+probe "lidt, all absent"
+try lidt [WINDOW - 0x100]
+
+%macro outer_half_absent 3+
+probe {%1, ", with its outer stack absent"}
+    second_page_absent
+    ring 1
+    mov esp, EDGE - %2
+    mov dword [esp + 4], USER_CODE
+try %3
+%endmacro
+
+outer_half_absent "retf", 8, retf
+outer_half_absent "iretd", 12, iretd
+
+probe "iretd to virtual-8086 mode, with its segments absent"
+    second_page_absent
+    mov dword [EDGE - 4], FLAG_VM
+    mov esp, EDGE - 12
+try iretd
+
+probe "a call gate, with both stacks absent"
+    gate S1, PRESENT | DPL3 | CALL_GATE32, RING_CODE(1), 0, 2
+    mov dword [tss + Task.esp1], WINDOW - 0x100
+    user
+    mov esp, WINDOW - 0x200
+try call S1:0
+
+probe "an absent stack, and a target past the limit"
+    describe S1, 0, 0xFF, CODE3
+    user
+    mov esp, WINDOW
+try call S1:0x100
+
+probe "an absent inner stack, and a handler past the limit"
+    describe S1, 0, 0xFF, CODE0 | DPL1
+    idt_gate 0x40, PRESENT | DPL3 | TRAP_GATE32, S1, 0x100
+    mov dword [tss + Task.esp1], WINDOW
+    user
+try int 0x40
+
 prepare "popad past the limit"
     describe S1, FRAME, 0xFF, DATA3
     user

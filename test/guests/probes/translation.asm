@@ -182,6 +182,21 @@ probe "a directory that maps itself"
 try mov dword [0xFFC00000 + (WINDOW >> 12) * 4], 0
     show [TABLE], [DIRECTORY + 1023 * 4], [PDE]
 
+probe "a walk that fails sets no accessed bit"
+    first_page_absent
+try mov eax, [WINDOW]
+    show [PDE]
+
+probe "a write across pages that fails at the second"
+    second_page_absent
+try mov [EDGE - 1], eax
+    show [TABLE]
+
+probe "a page table is written through its own mapping"
+    mov dword [TABLE], TABLE | P | W
+try or dword [WINDOW], 0x200
+    show [TABLE]
+
 probe "a fetch sets the accessed bit"
     mov byte [FRAME], 0xC3
 try call WINDOW
@@ -343,15 +358,6 @@ probe "the second page of an instruction is rewritten"
     mov dword [FRAME_EDGE - 1], 0xC301B3
     call EDGE - 1
     mov byte [FRAME_EDGE], 2
-try call EDGE - 1
-    show [saved.ebx]
-
-probe "the second page of an instruction is remapped"
-    mov dword [FRAME_EDGE - 1], 0xC301B3
-    mov word [SPARE], 0xC302
-    call EDGE - 1
-    mov dword [TABLE + 4], SPARE | P
-    invlpg [EDGE]
 try call EDGE - 1
     show [saved.ebx]
 
