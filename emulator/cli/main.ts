@@ -1,0 +1,39 @@
+// The `faultline` command. Start-up time counts, so a command's code is loaded only once it has been chosen.
+import { ImageError } from "../boot/image-error.ts";
+import { InputError } from "../common/errors.ts";
+import { printableLines } from "../common/text.ts";
+import { enableBranchHints } from "../host/v8-flags.ts";
+import { standardError } from "./streams.ts";
+
+const WRONG_INPUT = 2;
+const OWN_FAULT = 70;
+
+export interface Command {
+  readonly summary: string;
+  /** Its `main` takes the arguments after the command's name, and returns the exit status. */
+  readonly load: () => Promise<{ main(args: readonly string[]): Promise<number> }>;
+}
+
+const COMMANDS: Readonly<Record<string, Command>> = {
+  run: { summary: "Boot a kernel, and explain it if it crashes", load: () => import("./run.ts") },
+};
+
+/** Returns the exit status. */
+export async function main(args: readonly string[]): Promise<number> {
+  enableBranchHints();
+  const [name, ...rest] = args;
+  try {
+    if (Object.hasOwn(COMMANDS, name)) return await (await COMMANDS[name].load()).main(rest);
+    (await import("./help.ts")).answerWithoutCommand(args, COMMANDS);
+    return 0;
+  } catch (error) {
+    standardError.write(`${describeFailure(error)}\n`);
+    return error instanceof InputError ? WRONG_INPUT : OWN_FAULT;
+  }
+}
+
+function describeFailure(error: unknown): string {
+  if (error instanceof ImageError) return `error[${error.id}]: ${printableLines(error.message)}`;
+  if (error instanceof InputError) return `error: ${printableLines(error.message)}`;
+  return `This is a fault in Faultline itself. Please report it.\n${error instanceof Error ? error.stack : error}`;
+}

@@ -1,0 +1,50 @@
+import { accessSync, closeSync, constants, openSync, statSync, unlinkSync, writeFileSync, writeSync } from "node:fs";
+import { InputError } from "../common/errors.ts";
+
+const REASONS: Readonly<Record<string, string>> = {
+  ENOENT: "there is no such file or folder",
+  ENOTDIR: "a part of its path is not a folder",
+  EISDIR: "it is a folder",
+  EACCES: "permission is denied",
+  EPERM: "permission is denied",
+  EROFS: "the file system is read-only",
+  ENOSPC: "the disk is full",
+  EDQUOT: "the disk quota is used up",
+  EFBIG: "the file would be too large",
+  ENAMETOOLONG: "its name is too long",
+};
+
+/** Why a call to the system failed, in words. */
+export function reasonOf(error: unknown): string {
+  const { code = "", message } = error as NodeJS.ErrnoException;
+  return REASONS[code] ?? message;
+}
+
+/** Turns a failure of the system into an InputError, such as "cannot read a.img: permission is denied". */
+export function tryTo<Result>(verb: string, path: string, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof InputError ? error : new InputError(`cannot ${verb} ${path}: ${reasonOf(error)}`);
+  }
+}
+
+/** Finds out before a long run whether its result can be written. It leaves no file behind, and changes none. */
+export function checkWritable(path: string): void {
+  tryTo("write", path, () => {
+    const status = statSync(path, { throwIfNoEntry: false });
+    if (status?.isDirectory()) throw new Error(REASONS.EISDIR);
+    if (status) return accessSync(path, constants.W_OK);
+    const probe = openSync(path, "a");
+    try {
+      writeSync(probe, "\n");
+    } finally {
+      closeSync(probe);
+      unlinkSync(path);
+    }
+  });
+}
+
+export function writeFile(path: string, content: string): void {
+  tryTo("write", path, () => writeFileSync(path, content));
+}
