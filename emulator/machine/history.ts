@@ -16,6 +16,8 @@ export const DENSE: HistoryOptions = { interval: 1 << 22, budget: 256 * MiB };
 export const SPARSE: HistoryOptions = { interval: 1 << 28, budget: 32 * MiB };
 
 const MAX_SNAPSHOTS = 64;
+/** Whoever goes back is likely to go back a little further, so snapshots are left this far before the destination. */
+const FOOTHOLDS = [1 << 17, 1 << 11];
 
 interface Kept {
   readonly snapshot: Snapshot;
@@ -44,7 +46,8 @@ export class History {
   /** History begins at the machine's present. */
   constructor(
     private readonly machine: Machine,
-    private readonly options: HistoryOptions,
+    /** May be changed at any time, as when a debugger takes a run over. */
+    public options: HistoryOptions,
   ) {
     this.record();
     machine.onNewFuture.on((time) => {
@@ -65,7 +68,7 @@ export class History {
   run(until: number, waits = false): Stop {
     const { machine } = this;
     for (;;) {
-      const due = this.kept[this.indexAt(machine.now)].snapshot.time + this.options.interval;
+      const due = this.snapshotAt(machine.now) + this.options.interval;
       if (machine.now >= due) {
         this.record();
         continue;
@@ -79,8 +82,19 @@ export class History {
   goto(time: number): void {
     const { machine } = this;
     const { snapshot } = this.kept[this.indexAt(time)];
-    if (time < machine.now || snapshot.time > machine.now) machine.restore(snapshot);
+    const isBack = time < machine.now;
+    if (isBack || snapshot.time > machine.now) machine.restore(snapshot);
+    for (const distance of isBack ? FOOTHOLDS : []) {
+      if (time - machine.now < 2 * distance) continue;
+      this.seek(time - distance);
+      if (this.snapshotAt(machine.now) < machine.now) this.record();
+    }
     this.seek(Math.max(time, this.start));
+  }
+
+  /** The count of the latest snapshot at or before a count: `goto` gets there with no replay. */
+  snapshotAt(time: number): number {
+    return this.kept[this.indexAt(time)].snapshot.time;
   }
 
   /** The last event of a search in the steps before `before`. Afterwards the machine is where it was. */
@@ -88,7 +102,7 @@ export class History {
     const { now } = this.machine;
     let last: Moment<Found> | undefined;
     for (let end = before; end > this.start && !last; ) {
-      const from = this.kept[this.indexAt(end - 1)].snapshot.time;
+      const from = this.snapshotAt(end - 1);
       this.replay(from, end, () =>
         search((value) => {
           if (this.machine.now < end) last = { time: this.machine.now, value };

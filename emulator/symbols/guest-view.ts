@@ -5,7 +5,10 @@ import { Attribute, Descriptor, Selector } from "../cpu/descriptor.ts";
 import type { Mode } from "../cpu/events.ts";
 import { type Instruction, MAX_LENGTH } from "../cpu/instruction.ts";
 import { Seg } from "../cpu/registers.ts";
+import { PageBit } from "../memory/page.ts";
 import type { LineAt, Peek, SymbolAt, Symbols } from "./symbols.ts";
+
+const COMPARED_BYTES = 12;
 
 /** What a selector stands for. `base` is unsigned. */
 export interface SegmentView {
@@ -79,6 +82,7 @@ export class GuestView {
     const shift = this.shiftOf(address, segmentBase);
     const peek: Peek = (at) => this.peek(at + shift);
     const linked = (address - shift) >>> 0;
+    if (this.holdsOtherProgram(address, shift)) return { address: address >>> 0, symbol: undefined, line: undefined };
     const line = symbols.lineAt(linked, peek);
     return {
       address: address >>> 0,
@@ -91,6 +95,19 @@ export class GuestView {
   shiftOf(address: number, segmentBase: number): number {
     if (segmentBase === 0 || this.matchesImage(address, 0)) return 0;
     return this.matchesImage(address, segmentBase) ? segmentBase : 0;
+  }
+
+  /** User programs share addresses, and the symbols may be those of one that is not running. */
+  private holdsOtherProgram(address: number, shift: number): boolean {
+    const { mmu } = this.cpu;
+    const peek: Peek = (at) => this.peek(at + shift);
+    const linked = (address - shift) >>> 0;
+    if (!mmu.mode.enabled || !(mmu.inspect(address).bits & PageBit.User)) return false;
+    if (!this.symbols.isCode(linked, peek)) return false;
+    const differing = [...mmu.peekBytes(address, COMPARED_BYTES)].filter(
+      (byte, at) => byte !== (this.symbols.expectedByte(linked + at, peek) ?? byte),
+    );
+    return differing.length > COMPARED_BYTES / 2;
   }
 
   private matchesImage(address: number, shift: number): boolean {
