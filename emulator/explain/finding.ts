@@ -5,6 +5,7 @@ export const FINDING_IDS = [
   "unset-segment",
   "not-loaded",
   "load-over-code",
+  "runaway",
   "a20-assumed",
   "wrong-origin",
   "wrong-bits",
@@ -14,7 +15,7 @@ export const FINDING_IDS = [
   "stale-segment",
   "dangling-selector",
   "boot-loader-gdt",
-  "bad-descriptor",
+  "bad-gdt",
   "tss-too-small",
   "no-kernel-stack",
   "interrupts-without-idt",
@@ -29,6 +30,7 @@ export const FINDING_IDS = [
   "fault-loop",
   "code-unmapped",
   "unaligned-directory",
+  "unaligned-table",
   "large-page-without-pse",
   "table-outside-memory",
   "uncleared-table",
@@ -84,6 +86,8 @@ export interface StoryStep {
   readonly errorCode: number | undefined;
   /** The rule that was broken, in words. */
   readonly text: string;
+  /** Where it was raised, if that is not where the step before it was. */
+  readonly place?: Place;
   /** For a page fault. */
   readonly walk?: PageWalk;
 }

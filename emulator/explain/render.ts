@@ -27,7 +27,8 @@ export function renderStory({ summary, place, callers, steps, notes }: Story): s
     summary,
     ...excerpt(place),
     ...callers.map(caller),
-    ...steps.flatMap(({ text, walk }, index) => [
+    ...steps.flatMap(({ text, place: elsewhere, walk }, index) => [
+      ...(elsewhere ? excerpt(elsewhere) : []),
       ...paragraph(steps.length > 1 ? `${index + 1}. ${text}` : text),
       ...(walk ? describeWalk(walk) : []).map((line) => `${INDENT.repeat(3)}${line}`),
     ]),

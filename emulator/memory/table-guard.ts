@@ -7,6 +7,8 @@ import type { Walker } from "./walker.ts";
 export interface TableUseEvent {
   readonly address: number;
   readonly level: Level;
+  /** The address that was being translated. */
+  readonly linear: number;
 }
 
 /** The role of a frame that serves more than one range of linear addresses, as a self-mapped directory does. */
@@ -18,7 +20,10 @@ const SHIFT_MASK = 0x1f;
  * that page loses its shortcut, and its next use is compared with the tables.
  */
 export class TableGuard {
-  /** A walk used a frame as a paging structure, for the first time since the frame served another purpose. */
+  /**
+   * A walk used a frame as a paging structure, for the first time since the frame served another purpose. Where there
+   * is no memory, every walk counts as the first.
+   */
   readonly tableUse = new Signal<TableUseEvent>();
   private entrySize = 4;
   /** For each frame: the first linear address that it maps, with its level's shift in the low bits. */
@@ -49,13 +54,17 @@ export class TableGuard {
     for (let depth = 0; depth < walker.depth; depth++) {
       const { level, address } = walker.steps[depth];
       const frame = memory.locate(address);
-      if (level.isCached || frame === UNBACKED) continue;
-      const role = (linear & (-(1 << level.bits) << level.shift)) | level.shift;
-      roles[frame] = generations[frame] !== generation || roles[frame] === role ? role : SHARED;
-      generations[frame] = generation;
-      if (memory.frameFlags[frame] & FrameFlag.Table) continue;
-      memory.guard(frame, FrameFlag.Table);
-      if (this.tableUse.active) this.tableUse.emit({ address: (address & Page.BaseMask) >>> 0, level });
+      if (level.isCached) continue;
+      if (frame !== UNBACKED) {
+        const role = (linear & (-(1 << level.bits) << level.shift)) | level.shift;
+        roles[frame] = generations[frame] !== generation || roles[frame] === role ? role : SHARED;
+        generations[frame] = generation;
+        if (memory.frameFlags[frame] & FrameFlag.Table) continue;
+        memory.guard(frame, FrameFlag.Table);
+      }
+      if (this.tableUse.active) {
+        this.tableUse.emit({ address: (address & Page.BaseMask) >>> 0, level, linear: linear >>> 0 });
+      }
     }
   }
 

@@ -1,0 +1,69 @@
+// Every way in which a mistake is found. docs/findings.md describes the findings themselves.
+import type { Diagnosis, Review } from "./draft.ts";
+import type { Journal } from "./journal.ts";
+import { reviewBits, reviewOrigin } from "./mistakes/assembling.ts";
+import { watchA20, watchUnsetSegments } from "./mistakes/assumptions.ts";
+import { watchDisks } from "./mistakes/disks.ts";
+import { reviewFaultLoop } from "./mistakes/fault-loops.ts";
+import { badGate, gatePrivilege, idtTooShort, interruptsWithoutIdt } from "./mistakes/gates.ts";
+import { unbalancedIret, watchDirection } from "./mistakes/handlers.ts";
+import { floatingPoint, movToCs, reviewFloatingPoint } from "./mistakes/instructions.ts";
+import { watchBlankCode, watchLoads } from "./mistakes/loading.ts";
+import { codeUnmapped, deniedByDirectory, reviewMovedCode, systemTableUnmapped } from "./mistakes/mappings.ts";
+import { malformedTables, reviewFrames, watchTables } from "./mistakes/page-tables.ts";
+import { reviewCascade, reviewEoi, watchPic } from "./mistakes/pic.ts";
+import { danglingSelector, reviewSelectors, staleSegment, watchLoaderGdt } from "./mistakes/segments.ts";
+import { reviewStack, stackOffItsPages } from "./mistakes/stacks.ts";
+import { watchTlb } from "./mistakes/stale-tlb.ts";
+import { badGdt, paddedPointer } from "./mistakes/table-pointers.ts";
+import { noKernelStack, tssTooSmall, watchTss } from "./mistakes/tss.ts";
+
+/** They listen, from power-on, to events that are rare or cost next to nothing. */
+export const WATCHERS: readonly ((journal: Journal) => void)[] = [
+  watchUnsetSegments,
+  watchA20,
+  watchLoads,
+  watchBlankCode,
+  watchLoaderGdt,
+  watchTss,
+  watchPic,
+  watchDirection,
+  watchTables,
+  watchTlb,
+  watchDisks,
+];
+
+/** The first that fits an exception explains it, so a cause stands before what it can pass for. */
+export const DIAGNOSES: readonly Diagnosis[] = [
+  movToCs,
+  floatingPoint,
+  interruptsWithoutIdt,
+  paddedPointer,
+  unbalancedIret,
+  malformedTables,
+  systemTableUnmapped,
+  tssTooSmall,
+  noKernelStack,
+  deniedByDirectory,
+  codeUnmapped,
+  stackOffItsPages,
+  staleSegment,
+  idtTooShort,
+  gatePrivilege,
+  badGdt,
+  danglingSelector,
+  badGate,
+];
+
+export const REVIEWS: readonly Review[] = [
+  reviewBits,
+  reviewOrigin,
+  reviewFloatingPoint,
+  reviewMovedCode,
+  reviewStack,
+  reviewFrames,
+  reviewSelectors,
+  reviewEoi,
+  reviewCascade,
+  reviewFaultLoop,
+];

@@ -1,0 +1,133 @@
+// What an interrupt handler owes the code that it interrupted, and what it may not assume.
+import { hex } from "../../common/format.ts";
+import type { ExecutionEvent, InterruptEvent } from "../../cpu/events.ts";
+import { Flag } from "../../cpu/flags.ts";
+import { Reg } from "../../cpu/registers.ts";
+import type { Diagnosis, Draft } from "../draft.ts";
+import { type OpenHandler, OpenHandlers } from "../handlers.ts";
+import type { Inquiry } from "../inquiry.ts";
+import { all, type Journal, type Unsubscribe } from "../journal.ts";
+import { isInterruptReturn, isStringInstruction } from "../operands.ts";
+import { describeDelivery } from "../violations.ts";
+import { gateAddress } from "./gates.ts";
+
+/** How long before its IRET a handler is looked for: a short one first, then one that prints or waits. */
+const HANDLER_LENGTHS = [1 << 14, 1 << 26];
+const LARGEST_IMBALANCE = 256;
+const ERROR_CODE_SIZE = 4;
+/** What watching the direction flag may cost in all. An interrupt and a traced step count one each. */
+const DIRECTION_BUDGET = 200_000;
+const LONGEST_TRACE = 20_000;
+
+export const unbalancedIret: Diagnosis = (inquiry, { during, time }) => {
+  const { cpu, view } = inquiry;
+  // The IRET itself may get through, and the fetch after it fail.
+  const returnTime = [time, time - 1].find((moment) => {
+    inquiry.goto(moment);
+    const instruction = inquiry.currentInstruction();
+    return instruction && isInterruptReturn(instruction);
+  });
+  if (during || returnTime === undefined) return undefined;
+  const size = inquiry.currentInstruction()?.operandSize ?? 4;
+  const esp = cpu.registers[Reg.ESP] >>> 0;
+  const [eip, cs] = [0, size].map((at) => view.read(cpu.ss.base + esp + at, size) ?? 0);
+  const handler = handlerNear(inquiry, returnTime, esp);
+  if (!handler) return undefined;
+  inquiry.goto(returnTime);
+  const gateSize = cpu.mode === "real" ? 2 : (view.descriptorAt(gateAddress(cpu, handler.vector))?.gateSize ?? 4);
+  const excess = handler.esp + (handler.hasErrorCode ? gateSize : 0) - esp;
+  if (excess === 0 && size === gateSize) return undefined;
+  const [message, help] = describeImbalance(handler, excess, size === gateSize);
+  return {
+    id: "unbalanced-iret",
+    severity: "fatal",
+    culprit: returnTime,
+    message,
+    details: [
+      `It ends the handler of ${describeDelivery(handler)}, which ${handler.hasErrorCode ? "comes with an" : "has no"} error code. ` +
+        `It takes ${hex(cs & 0xffff, 2)}:${hex(eip)} for CS:EIP, where the interrupted code is at ${hex(handler.from.cs, 2)}:${hex(handler.from.eip)}.`,
+    ],
+    help,
+  };
+};
+
+function handlerNear(inquiry: Inquiry, time: number, esp: number): OpenHandler | undefined {
+  for (const length of HANDLER_LENGTHS) {
+    const handlers = new OpenHandlers(inquiry.cpu);
+    inquiry.replay(time - length, time, () => handlers.follow());
+    const innermost = handlers.stack.at(-1);
+    if (innermost) return Math.abs(innermost.esp - esp) <= LARGEST_IMBALANCE ? innermost : undefined;
+  }
+  return undefined;
+}
+
+function describeImbalance({ hasErrorCode }: OpenHandler, excess: number, isRightSize: boolean): [string, string] {
+  if (!isRightSize) {
+    return [
+      "this IRET pops words of another size than the gate pushed",
+      "use IRETD (iretl in GNU as) with a 32-bit gate, whose type byte is 0x8e.",
+    ];
+  }
+  if (hasErrorCode && excess === ERROR_CODE_SIZE) {
+    return [
+      "IRET finds the error code where the return address should be",
+      'drop the error code with "add esp, 4" before IRET. Exceptions 8, 10 to 14 and 17 push one.',
+    ];
+  }
+  if (!hasErrorCode && excess === -ERROR_CODE_SIZE) {
+    return [
+      "the handler drops an error code that was never pushed",
+      "only exceptions 8, 10 to 14 and 17 push one, and INT never does; for the others, push a dummy or drop nothing.",
+    ];
+  }
+  return [
+    `at this IRET the handler has popped ${Math.abs(excess)} bytes ${excess > 0 ? "fewer" : "more"} than it should`,
+    "pop exactly what the handler pushed. A C function cannot end in IRET: call it from an assembly stub.",
+  ];
+}
+
+/** Interrupts cost too much to hear for nothing, so this begins only once the guest has shown that it uses STD. */
+export function watchDirection(journal: Journal): void {
+  const { cpu } = journal;
+  const usesFlag = journal.mark();
+  const done = journal.mark();
+  let budget = DIRECTION_BUDGET;
+  let stopTracing: Unsubscribe | undefined;
+  const endTrace = (): void => {
+    stopTracing?.();
+    stopTracing = undefined;
+  };
+  const trace = (event: InterruptEvent): Unsubscribe => {
+    const end = budget - LONGEST_TRACE;
+    cpu.counter.endSlice();
+    return cpu.events.step.on(({ instruction }: ExecutionEvent) => {
+      const isOver =
+        !cpu.flags.has(Flag.Direction) || instruction.form.mnemonic === "std" || isInterruptReturn(instruction);
+      if (isOver || --budget < end || journal.machine.isReplaying) return endTrace();
+      if (!isStringInstruction(instruction)) return;
+      journal.suspect("inherited-direction", (_, time) => inheritedDirection(time, event));
+      done.reach();
+    });
+  };
+  const onInterrupt = (event: InterruptEvent): void => {
+    if (--budget < 0) done.reach();
+    else if (event.from.eflags & Flag.Direction) stopTracing ??= trace(event);
+  };
+  journal.on(cpu.events.newCode, ({ instruction }) => {
+    if (instruction.form.mnemonic === "std" || cpu.flags.has(Flag.Direction)) usesFlag.reach();
+  });
+  journal.between(usesFlag, done, () => all(cpu.events.interrupt.on(journal.live(onInterrupt)), endTrace));
+}
+
+function inheritedDirection(time: number, interrupt: InterruptEvent): Draft {
+  return {
+    id: "inherited-direction",
+    severity: "harmful",
+    culprit: time,
+    message: "this string instruction runs backwards, with the direction flag of the interrupted code",
+    details: [
+      `DF was set when ${describeDelivery(interrupt)} came from ${hex(interrupt.from.address)}, and entering a handler does not clear it.`,
+    ],
+    help: "execute CLD at the start of every handler. Compiled C code counts on it too; IRET restores the old flag.",
+  };
+}

@@ -1,0 +1,156 @@
+// Stacks that outgrow their room.
+import { hex } from "../../common/format.ts";
+import type { Cpu } from "../../cpu/cpu.ts";
+import { MAX_LENGTH } from "../../cpu/instruction.ts";
+import { Seg } from "../../cpu/registers.ts";
+import type { Search } from "../../machine/history.ts";
+import { Access, Page, PageBit } from "../../memory/page.ts";
+import type { Diagnosis, Review } from "../draft.ts";
+import type { Inquiry } from "../inquiry.ts";
+import { all } from "../journal.ts";
+import { stackTop } from "../operands.ts";
+import { hasLoadedIdt } from "./gates.ts";
+
+const LOOK_BACK = 1 << 24;
+/** PUSHAD reaches furthest below ESP. */
+const LONGEST_PUSH = 32;
+const LONGEST_TABLE = 2048;
+const TSS_SIZE = 104;
+const LARGEST_FRAME = 4 * Page.Size;
+const HELP =
+  "look for a recursion without end or a large local array; or give the stack more room, with an unmapped page below it.";
+
+/** Something in physical memory that the processor depends on. */
+interface Victim {
+  readonly name: string;
+  readonly start: number;
+  readonly length: number;
+  isLive(): boolean;
+  /** The check is costly, and its answer holds for a run of pushes. */
+  readonly isSteady?: boolean;
+}
+
+export const reviewStack: Review = (inquiry) => {
+  const { cpu, situation, present, journal } = inquiry;
+  const end = Math.min(situation.crash?.troubles.at(-1)?.time ?? present, present);
+  const isDerailed = situation.crash !== undefined || journal.firstBlank.time < present || situation.state === "ended";
+  if (!situation.hasFailed || (situation.state === "running" && !isDerailed)) return undefined;
+  inquiry.goto(situation.crash?.troubles[0].time ?? present);
+  const victims = [...descriptorTables(cpu), ...pageTables(inquiry), ...runningCode(inquiry)];
+  const pushes: Search<{ victim: Victim; top: number }> = (found) =>
+    all(
+      ...victims.map((victim) => {
+        let wasLive: boolean | undefined;
+        return cpu.memory.watchWrites(victim.start, victim.length, ({ address, source }) => {
+          if (source !== "processor") return;
+          const top = stackTop(cpu);
+          const below = (top - address) & Page.OffsetMask;
+          const isPush = below > 0 && below <= LONGEST_PUSH && cpu.mmu.peekPhysical(top - below) === address;
+          if (!isPush || !victim.isSteady) wasLive = undefined;
+          if (isPush) wasLive ??= victim.isLive();
+          if (wasLive) found({ victim, top });
+        });
+      }),
+    );
+  const push = inquiry.findFirst(pushes, end - LOOK_BACK, end);
+  if (!push) return undefined;
+  const { victim, top } = push.value;
+  return {
+    id: "stack-overflow",
+    severity: "fatal",
+    culprit: push.time,
+    onset: push.time,
+    message: `the stack grows into ${victim.name}`,
+    details: [
+      `The top of the stack has come down to ${hex(top)}, and this instruction pushes onto ${victim.name}, which is in use.`,
+    ],
+    help: HELP,
+  };
+};
+
+function descriptorTables(cpu: Cpu): Victim[] {
+  const registers = {
+    "the GDT": () => (cpu.system.gdt.base === 0 ? undefined : cpu.system.gdt),
+    "the IDT": () => (hasLoadedIdt(cpu) ? cpu.system.idt : undefined),
+    "the TSS": () => (cpu.segments[Seg.TR].selector === 0 ? undefined : cpu.segments[Seg.TR]),
+  };
+  return Object.entries(registers).flatMap(([name, register]) => {
+    const { base, limit } = register() ?? { base: 0, limit: 0 };
+    const start = cpu.mmu.peekPhysical(base);
+    if (start === undefined || limit === 0 || cpu.mode === "real") return [];
+    const length = Math.min((limit >>> 0) + 1, name === "the TSS" ? TSS_SIZE : LONGEST_TABLE);
+    return [{ name, start, length, isLive: () => register()?.base === base && cpu.mode !== "real" }];
+  });
+}
+
+function pageTables({ cpu, journal }: Inquiry): Victim[] {
+  return [...journal.tables].map((start) => ({
+    name: "a page table",
+    start,
+    length: Page.Size,
+    isSteady: true,
+    isLive: () => cpu.mmu.mode.enabled && structures(cpu).includes(start),
+  }));
+}
+
+/** The addresses of the current address space's directories and tables. */
+function structures({ mmu, memory }: Cpu): number[] {
+  const { format, cr3, pointers, largePages } = mmu.mode;
+  const tablesOf = (entries: readonly number[]): number[] =>
+    entries
+      .filter((entry) => entry & PageBit.Present && !(largePages && entry & PageBit.Large))
+      .map((entry) => (entry & Page.BaseMask) >>> 0);
+  const directories = pointers ? tablesOf(pointers) : [(cr3 & Page.BaseMask) >>> 0];
+  const entriesOf = (directory: number): number[] =>
+    Array.from({ length: Page.Size / format.entrySize }, (_, index) =>
+      memory.peekWord(directory + index * format.entrySize),
+    );
+  return [...directories, ...tablesOf(directories.flatMap(entriesOf))];
+}
+
+/** A stack that has reached the very code that pushes stops about there, so that is where to watch. */
+function runningCode(inquiry: Inquiry): Victim[] {
+  const { cpu, symbols } = inquiry;
+  const top = stackTop(cpu);
+  const start = cpu.mmu.peekPhysical(top);
+  if (start === undefined) return [];
+  const isRunning = (): boolean => {
+    const distance = stackTop(cpu) - cpu.instructionAddress;
+    return distance > 0 && distance <= 2 * MAX_LENGTH && symbols.isCode(stackTop(cpu) - 1) !== false;
+  };
+  return [
+    { name: "the running code", start: Math.max(0, start - Page.Size), length: 2 * Page.Size, isLive: isRunning },
+  ];
+}
+
+/** With a guard page the overflow harms nothing, but the processor has no stack on which to say so. */
+export const stackOffItsPages: Diagnosis = (inquiry, { violation, during, time }) => {
+  const { cpu } = inquiry;
+  if (violation.rule !== "page" || violation.access !== Access.SupervisorWrite || !during || cpu.ring !== 0)
+    return undefined;
+  const top = stackTop(cpu);
+  if ((top - violation.linear) >>> 0 > LONGEST_PUSH) return undefined;
+  const isUsable = (linear: number): boolean => (cpu.mmu.inspect(linear).permitted & Access.SupervisorWrite) !== 0;
+  let bottom = (violation.linear | Page.OffsetMask) + 1;
+  while (!isUsable(bottom) && bottom - top < LARGEST_FRAME) bottom += Page.Size;
+  if (!isUsable(bottom)) return undefined;
+  // A stack that was never mapped has not overflowed: it must have been in use above.
+  const wasAbove: Search<void> = (found) =>
+    cpu.mmu.watch(
+      "write",
+      bottom,
+      LARGEST_FRAME,
+      ({ linear }) => Math.abs(stackTop(cpu) - linear) <= LONGEST_PUSH && found(),
+    );
+  if (!inquiry.findLast(wasAbove, time, LOOK_BACK)) return undefined;
+  return {
+    id: "stack-overflow",
+    severity: "fatal",
+    culprit: time,
+    message: "the kernel's stack has run out",
+    details: [
+      `Its lowest page begins at ${hex(bottom)}, and the processor has to push at ${hex(violation.linear)}. No handler can run without a stack.`,
+    ],
+    help: "look for a recursion without end or a large local array, or give the stack more room.",
+  };
+};

@@ -1,0 +1,143 @@
+// How the guest came to stop, in order, whether or not a finding fits.
+import { hex } from "../common/format.ts";
+import type { Cpu } from "../cpu/cpu.ts";
+import type { ExceptionEvent } from "../cpu/events.ts";
+import { Flag } from "../cpu/flags.ts";
+import { isEmptyLoop } from "../machine/spin-detector.ts";
+import { Access } from "../memory/page.ts";
+import { type Crash, isDoubleFault } from "./crash.ts";
+import type { Place, Story, StoryStep } from "./finding.ts";
+import type { Inquiry } from "./inquiry.ts";
+import { hasLoadedIdt } from "./mistakes/gates.ts";
+import { currentCallers, currentPlace } from "./places.ts";
+import { describePlace } from "./render.ts";
+import { describeDelivery, describeException, exceptionName } from "./violations.ts";
+
+const IRQS = 16;
+const CASCADE = 2;
+const UNCHECKED_BY_QEMU = ["segment-limit", "null-segment", "not-writable", "not-readable"];
+
+export function tellStory(inquiry: Inquiry): Story | undefined {
+  const { machine, situation, present } = inquiry;
+  inquiry.goto(present);
+  const { ending } = machine;
+  if (ending?.outcome === "unsupported") {
+    return plainStory(inquiry, "unsupported", "the guest needs something that is not modelled", []);
+  }
+  if (situation.crash) return crashStory(inquiry, situation.crash);
+  if (ending) return undefined;
+  return machine.cpu.activity === "halted" ? waitStory(inquiry) : runStory(inquiry);
+}
+
+function crashStory(inquiry: Inquiry, { troubles, loop }: Crash): Story {
+  const { cpu, machine, view } = inquiry;
+  const isTripleFault = machine.ending?.outcome === "triple-fault";
+  const lastPlace = currentPlace(view, { back: cpu.activity === "halted" ? 1 : 0 });
+  const [first] = troubles;
+  const name = exceptionName(first.vector);
+  const notes = isTripleFault
+    ? ["Even #DF could not be delivered, so the processor shut down. A real PC would restart."]
+    : loop
+      ? ["Each time, the handler returns to the same instruction, which faults again."]
+      : [`The handler has not returned. The guest got as far as ${describePlace(lastPlace)}.`];
+
+  const steps = [...new Set(troubles.map(({ time }) => time))].flatMap((time) => stepsAt(inquiry, time, first.time));
+  if (UNCHECKED_BY_QEMU.includes(first.violation.rule)) {
+    notes.push("QEMU does not enforce this rule, so the same code may run there. Real processors do.");
+  }
+  if (first.violation.rule === "page" && first.violation.access & Access.Fetch) {
+    inquiry.goto(first.time - 1);
+    notes.push(`The instruction before that was at ${describeInstruction(currentPlace(view))}.`);
+  }
+  inquiry.goto(first.time);
+  if (isTripleFault && cpu.mode !== "real" && !hasLoadedIdt(cpu)) {
+    notes.push("No IDT has been loaded, so any exception ends this way.");
+  }
+  const summary = isTripleFault ? `the triple fault began with ${name}` : `the guest did not recover from ${name}`;
+  const where = { time: first.time, place: currentPlace(view), callers: currentCallers(view) };
+  return { kind: isTripleFault ? "triple-fault" : "exception", summary, ...where, steps, notes };
+}
+
+function stepsAt(inquiry: Inquiry, time: number, firstTime: number): StoryStep[] {
+  const { cpu, view } = inquiry;
+  const steps: StoryStep[] = [];
+  inquiry.goto(time);
+  const place = time === firstTime ? undefined : currentPlace(view);
+  const add = (event: ExceptionEvent): void => {
+    const { vector, errorCode, violation } = event;
+    const text = `${leadIn(event, place !== undefined)} ${describeException(cpu, event)}.`;
+    const walk = violation.rule === "page" ? cpu.mmu.inspect(violation.linear) : undefined;
+    const isNewWalk = !steps.some((step) => step.walk?.steps.at(-1)?.address === walk?.steps.at(-1)?.address);
+    steps.push({
+      vector,
+      errorCode,
+      text,
+      place: steps.length ? undefined : place,
+      walk: isNewWalk ? walk : undefined,
+    });
+  };
+  inquiry.replay(time, time + 1, () => cpu.events.exception.on(add));
+  return steps;
+}
+
+function leadIn(event: ExceptionEvent, isInHandler: boolean): string {
+  if (event.during) return `Delivering ${describeDelivery(event.during)} raised`;
+  if (isDoubleFault(event)) return "Those two make";
+  return isInHandler ? "In the handler, this instruction raised" : "This instruction raised";
+}
+
+function waitStory(inquiry: Inquiry): Story {
+  return plainStory(inquiry, "waiting", "the guest is waiting in HLT", [describeInterrupts(inquiry)]);
+}
+
+function runStory(inquiry: Inquiry): Story {
+  const isSpinning = inquiry.situation.state === "idle" || isEmptyLoop(inquiry.cpu);
+  if (isSpinning) return plainStory(inquiry, "spinning", "the guest is spinning", [describeInterrupts(inquiry)]);
+  const notes = [describePolling(inquiry), describeInterrupts(inquiry)].filter((note) => note !== undefined);
+  return plainStory(inquiry, "running", "the guest is running", notes);
+}
+
+function plainStory(inquiry: Inquiry, kind: Story["kind"], summary: string, notes: readonly string[]): Story {
+  const { cpu, view, present } = inquiry;
+  inquiry.goto(present);
+  const place = currentPlace(view, { back: cpu.activity === "halted" ? 1 : 0 });
+  return { kind, summary, time: present, place, callers: currentCallers(view), steps: [], notes };
+}
+
+/** Only for a run that has failed: it takes a replay, which a guest that is merely paused should not pay for. */
+function describePolling(inquiry: Inquiry): string | undefined {
+  const RECENT = 1 << 12;
+  const FEWEST_POLLS = 16;
+  const { machine, present, situation } = inquiry;
+  if (!situation.hasFailed) return undefined;
+  const accesses: string[] = [];
+  inquiry.replay(present - RECENT, present, () =>
+    machine.board.ports.accesses.on(({ direction, port, value, size }) =>
+      accesses.push(direction === "in" ? `port ${hex(port, 2)}, which keeps reading as ${hex(value, 2 * size)}` : ""),
+    ),
+  );
+  const isPolling = accesses.length >= FEWEST_POLLS && accesses.every((access) => access && access === accesses[0]);
+  return isPolling ? `It is polling ${accesses[0]}.` : undefined;
+}
+
+function describeInterrupts(inquiry: Inquiry): string {
+  const { cpu, machine } = inquiry;
+  inquiry.goto(inquiry.present);
+  if (machine.firmware?.isWaitingForKey) return "It has asked the BIOS for a key.";
+  if (!interruptsAreOn(cpu)) return "Interrupts are off.";
+  const { timer, other, input } = machine.board.wakeSources();
+  const open = Array.from({ length: IRQS }, (_, irq) => irq).filter(
+    (irq) => irq !== CASCADE && machine.board.pic.wouldInterrupt(irq),
+  );
+  const passed = open.length > 0 ? `; the PIC would pass on IRQ ${open.join(", ")}` : "";
+  if (timer || other) return `Interrupts are on${passed}.`;
+  return `Interrupts are on, but ${input ? "only input could raise one" : "no device is going to raise one"}${passed}.`;
+}
+
+function interruptsAreOn(cpu: Cpu): boolean {
+  return cpu.flags.has(Flag.Interrupt);
+}
+
+function describeInstruction(place: Place): string {
+  return place.disassembly === undefined ? describePlace(place) : `${describePlace(place)}: ${place.disassembly}`;
+}
