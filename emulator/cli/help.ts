@@ -1,22 +1,15 @@
 // What yargs does for the command: help, the version, and arguments that are not plainly well formed.
-import { readFileSync } from "node:fs";
 import yargs, { type Argv } from "yargs";
 import { InputError } from "../common/errors.ts";
 import { type OptionTable, spelling } from "../host/options.ts";
-import { packageFile } from "../host/package.ts";
+import { packageVersion } from "../host/package.ts";
 import type { Given, Usage } from "./arguments.ts";
 import { standardOutput } from "./streams.ts";
-
-const WIDEST = 120;
-
-export function version(): string {
-  return JSON.parse(readFileSync(packageFile("package.json"), "utf8")).version;
-}
 
 export function answerWithoutCommand(args: readonly string[], commands: Record<string, { summary: string }>): void {
   const parser = newParser().usage("faultline COMMAND\n\nA PC for people who write small kernels.");
   for (const [name, { summary }] of Object.entries(commands)) parser.command(name, summary);
-  parser.recommendCommands().strict().version(version()).epilogue("Each command has its own --help.");
+  parser.recommendCommands().strict().version(packageVersion()).epilogue("Each command has its own --help.");
   parse(parser, args.length > 0 ? args : ["--help"], "faultline");
 }
 
@@ -48,7 +41,7 @@ function newParser(): Argv {
     .scriptName("faultline")
     .locale("en")
     .alias("help", "h")
-    .wrap(Math.min(WIDEST, process.stdout.columns || WIDEST))
+    .wrap(null)
     .parserConfiguration({
       "boolean-negation": false,
       "camel-case-expansion": false,

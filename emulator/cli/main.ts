@@ -16,6 +16,8 @@ export interface Command {
 
 const COMMANDS: Readonly<Record<string, Command>> = {
   run: { summary: "Boot a kernel, and explain it if it crashes", load: () => import("./run.ts") },
+  qemu: { summary: "Stand in for qemu-system-i386 in a Makefile", load: () => import("./qemu.ts") },
+  view: { summary: "Watch paging happen, in the browser", load: () => import("./view.ts") },
 };
 
 /** Returns the exit status. */

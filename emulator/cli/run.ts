@@ -1,28 +1,32 @@
 // `faultline run`.
-import { renderExplanation } from "../explain/render.ts";
-import { Run, statusOf } from "../explain/run.ts";
-import { writeFile } from "../host/files.ts";
 import { loadGuest } from "../host/guest.ts";
 import { OPTIONS, type RunOptions } from "../host/options.ts";
+import { checkResultFiles } from "../host/results.ts";
 import { readArguments, type Usage } from "./arguments.ts";
-import { standardError, standardOutput } from "./streams.ts";
+import { perform } from "./perform.ts";
+import { standardOutput } from "./streams.ts";
+import { KEY_HINT } from "./terminal-keys.ts";
 
 const USAGE: Usage<RunOptions> = {
   command: "run",
-  summary: "Boots a kernel, and explains it if it crashes. With no image and no medium, the sample kernel boots.",
+  summary: `Boots a kernel, and explains it if it crashes. With no image and no medium, the sample kernel boots.
+In a terminal, ${KEY_HINT}
+The status is 0 for a clean end, 1 for an exit value other than 0, 2 for wrong usage or an unusable file,
+3 for a triple fault or a hang, 4 for a limit, and 5 if the guest needs something that is not modelled.`,
   operand: "image",
   options: OPTIONS,
+  examples: [
+    ["faultline run kernel.asm", "Assemble, boot, and name the line at fault"],
+    ["faultline run os.img --symbols kernel.elf", "Boot a disk, with the kernel's symbols"],
+    ["faultline run --trace paging", "Tell each of the sample kernel's page faults"],
+    ["echo ls | faultline run os.img --until README", "Type a command, and stop at its answer"],
+  ],
 };
 
 export async function main(args: readonly string[]): Promise<number> {
   const options = await readArguments(args, USAGE);
   if (!options) return 0;
-  const run = new Run(loadGuest(options));
-  run.machine.onOutput.on(({ byte }) => run.machine.isReplaying || standardOutput.put(byte));
-  run.awaitText(options.until);
-  const report = run.conclude(run.advance(options.maxInstructions ?? Number.POSITIVE_INFINITY));
-  standardOutput.write(report.output === "" ? `${report.screen.join("\n").trimEnd()}\n` : "");
-  standardError.write(renderExplanation({ findings: report.findings, story: report.story }));
-  if (options.report) writeFile(options.report, JSON.stringify(report, null, 2));
-  return statusOf(report);
+  const guest = loadGuest(options);
+  checkResultFiles(options);
+  return (await perform(guest, options, { serial: standardOutput, "debug-port": standardOutput })).status;
 }

@@ -1,9 +1,10 @@
 // Standard output and error, written directly. Node's streams take long to load, and buffer without a bound.
-import { writeSync } from "node:fs";
+import { fstatSync, readFileSync, statSync, writeSync } from "node:fs";
 import { KiB } from "../common/sizes.ts";
 
 const BUFFER_SIZE = 64 * KiB;
 const RETRY_MILLISECONDS = 2;
+const LINE_FEED = 0x0a;
 
 /** A write waits for a slow reader, and so holds the guest back. */
 export class Sink {
@@ -11,10 +12,17 @@ export class Sink {
   failure: NodeJS.ErrnoException | undefined;
   /** Whether the last byte written ended a line. */
   isAtLineStart = true;
-  private readonly buffer = new Uint8Array(BUFFER_SIZE);
+  private readonly buffer = Buffer.allocUnsafeSlow(BUFFER_SIZE);
   private length = 0;
 
-  constructor(readonly descriptor: number) {}
+  constructor(
+    readonly descriptor: number,
+    readonly name: string,
+  ) {}
+
+  get hasPending(): boolean {
+    return this.length > 0;
+  }
 
   /** Keeps the byte until the next `flush` or `write`. */
   put(byte: number): void {
@@ -22,9 +30,23 @@ export class Sink {
     if (this.length === BUFFER_SIZE) this.flush();
   }
 
+  /** Likewise for a text. */
+  putText(text: string): void {
+    if (Buffer.byteLength(text) < BUFFER_SIZE - this.length) this.length += this.buffer.write(text, this.length);
+    else this.write(text);
+  }
+
   write(text: string): void {
     this.flush();
     this.send(Buffer.from(text));
+  }
+
+  /** For escape sequences that leave the cursor where it was. */
+  writeControl(text: string): void {
+    this.flush();
+    const { isAtLineStart } = this;
+    this.write(text);
+    this.isAtLineStart = isAtLineStart;
   }
 
   flush(): void {
@@ -33,7 +55,7 @@ export class Sink {
   }
 
   private send(bytes: Uint8Array): void {
-    if (bytes.length > 0) this.isAtLineStart = bytes[bytes.length - 1] === 0x0a;
+    if (bytes.length > 0) this.isAtLineStart = bytes[bytes.length - 1] === LINE_FEED;
     for (let done = 0; done < bytes.length && !this.failure; ) {
       try {
         done += writeSync(this.descriptor, bytes, done);
@@ -46,5 +68,29 @@ export class Sink {
   }
 }
 
-export const standardOutput = new Sink(1);
-export const standardError = new Sink(2);
+export const standardOutput = new Sink(1, "standard output");
+export const standardError = new Sink(2, "standard error");
+
+/** Asks Node only about what may be a terminal, because that loads its streams. */
+export function isTerminal(descriptor: 0 | 1 | 2): boolean {
+  const status = fstatSync(descriptor);
+  if (!status.isCharacterDevice() || status.rdev === statSync("/dev/null", { throwIfNoEntry: false })?.rdev)
+    return false;
+  return process[(["stdin", "stdout", "stderr"] as const)[descriptor]].isTTY === true;
+}
+
+/** The system stops a background job that reads its terminal. Only Linux tells beforehand. */
+export function isInForeground(): boolean {
+  try {
+    const stat = readFileSync("/proc/self/stat", "latin1");
+    const [_state, _parent, group, _leader, _terminal, foreground] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+    return foreground === group || Number(foreground) <= 0;
+  } catch {
+    return true;
+  }
+}
+
+/** Lets the event loop deal with whatever has come. */
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}

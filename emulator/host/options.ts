@@ -3,12 +3,10 @@ import { resolve } from "node:path";
 import { InputError } from "../common/errors.ts";
 import { GiB, KiB, MiB } from "../common/sizes.ts";
 import { type FindingId, isFindingId } from "../explain/finding.ts";
+import { TRACE_KINDS, type TraceKind } from "../explain/trace.ts";
 import type { EngineName } from "../machine/config.ts";
 import { MAX_RAM } from "../memory/arena.ts";
 import { Page } from "../memory/page.ts";
-
-export const TRACE_KINDS = ["instructions", "interrupts", "paging", "io", "disk"] as const;
-export type TraceKind = (typeof TRACE_KINDS)[number];
 
 /** Options that have been checked. Sizes are in bytes. */
 export interface RunOptions {

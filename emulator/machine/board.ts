@@ -160,6 +160,11 @@ export class Board implements Stateful<BoardState> {
     };
   }
 
+  /** Whether IRQ 1 would get through to the processor. */
+  get hearsKeyboard(): boolean {
+    return this.isHeard(Irq.Keyboard);
+  }
+
   /** A PC's reset. The disks, the CMOS and input that the guest has not read keep their content. */
   reset(): void {
     for (const chip of this.chips) chip.reset();

@@ -1,0 +1,28 @@
+// Cuts a run into slices, between which the command looks at the world outside.
+
+/** Input reaches a busy guest only at these counts, so that the same input gives the same run on any host. */
+const CHECKPOINTS = { nearest: 1 << 12, furthest: 1 << 20 } as const;
+const LONGEST_SLICE_MILLISECONDS = 30;
+const SHORTEST_STRIDE = 1 << 10;
+
+export class Slicer {
+  private checkpoint = 0;
+  /** It shrinks while the guest is slow, as it is under a trace. */
+  private stride: number = CHECKPOINTS.furthest;
+
+  /** Calls `run` with the count at which the slice is to end. */
+  slice<Result>(now: number, run: (end: number) => Result): Result {
+    const eighth = 2 ** Math.floor(Math.log2(now / 8 + 1));
+    const interval = Math.min(Math.max(eighth, CHECKPOINTS.nearest), CHECKPOINTS.furthest);
+    this.checkpoint = (Math.floor(now / interval) + 1) * interval;
+    const began = Date.now();
+    const result = run(Math.min(this.checkpoint, now + this.stride));
+    const isSlow = Date.now() - began > LONGEST_SLICE_MILLISECONDS;
+    this.stride = Math.min(isSlow ? Math.max(this.stride / 2, SHORTEST_STRIDE) : this.stride * 2, interval * 2);
+    return result;
+  }
+
+  isCheckpoint(now: number): boolean {
+    return now === this.checkpoint;
+  }
+}

@@ -1,0 +1,121 @@
+// Gives the host's input to the guest where it listens: on COM1, or on the keyboard.
+import { defaultVector, Vector } from "../boot/bios/rom.ts";
+import { Flag } from "../cpu/flags.ts";
+import { MILLISECOND } from "../devices/crystal.ts";
+import type { Machine } from "../machine/machine.ts";
+import { isEmptyLoop } from "../machine/spin-detector.ts";
+import { keystrokesOf } from "./keystrokes.ts";
+
+export type InputTarget = "auto" | "keyboard" | "serial";
+
+export interface InputSource {
+  /** Whether `take` may still give something. */
+  readonly hasMore: boolean;
+  /** Up to `most` bytes, or none if none has come. */
+  take(most: number): Uint8Array;
+  close(): void;
+}
+
+const CHUNK_SIZE = 4096;
+const KEYBOARD_PORTS = [0x60, 0x64];
+/** A guest that reads both devices has this long to take input from COM1, before it is typed. */
+const GRACE = 150 * MILLISECOND;
+/** Signs of listening that lie further apart than this are not one wait for a key. */
+const LONGEST_GAP = 100 * MILLISECOND;
+
+/**
+ * Both devices hold input back until the guest is ready. With "auto", input always waits on COM1. As long as the guest
+ * takes none from there, and shows that it listens to the keyboard, the same input is typed too.
+ */
+export class InputRouter {
+  /** How many bytes wait on COM1, unless the guest has taken some. */
+  private offered = 0;
+  private untyped: Uint8Array = new Uint8Array(0);
+  private isTyping: boolean;
+  private listening = { since: 0, last: Number.NEGATIVE_INFINITY };
+  private unwatch: ((() => void) | undefined)[] = [];
+
+  constructor(
+    private readonly machine: Machine,
+    private target: InputTarget,
+    private readonly lacking: (character: string) => void,
+  ) {
+    this.isTyping = target === "keyboard";
+  }
+
+  /** Whether a key or a byte could get an idle guest going. The BIOS's key handler cannot end an empty loop. */
+  get couldWake(): boolean {
+    return !(this.biosOwnsKeyboard && isEmptyLoop(this.machine.cpu) && !this.machine.board.serial.inputWouldInterrupt);
+  }
+
+  /** Call between two slices. Returns whether the guest was given anything. */
+  deliver(source: InputSource, isIdle: boolean): boolean {
+    const { machine } = this;
+    const { serial, keyboard } = machine.board;
+    const given = machine.inputs.entries.length;
+    if (this.target === "auto" && serial.queued < this.offered) this.settleOnSerial();
+
+    const queued = this.target === "serial" ? serial.queued : keyboard.queued;
+    const bytes = queued < CHUNK_SIZE && this.untyped.length === 0 ? source.take(CHUNK_SIZE) : undefined;
+    if (bytes?.length) {
+      if (this.target !== "serial") this.untyped = bytes;
+      if (this.target !== "keyboard") {
+        this.offered = serial.queued + bytes.length;
+        machine.input({ kind: "serial", bytes: [...bytes] });
+        if (!this.isTyping) return true;
+      }
+    }
+    if (this.untyped.length > 0 && this.listensToKeyboard(isIdle)) {
+      for (const input of keystrokesOf(this.untyped, this.lacking)) machine.input(input);
+      this.untyped = new Uint8Array(0);
+    }
+    return machine.inputs.entries.length !== given;
+  }
+
+  private settleOnSerial(): void {
+    this.target = "serial";
+    this.untyped = new Uint8Array(0);
+    this.stopWatching();
+  }
+
+  private listensToKeyboard(isIdle: boolean): boolean {
+    if (this.isTyping) return true;
+    const { cpu, board, firmware } = this.machine;
+    if (this.unwatch.length === 0) this.watch();
+    const hasHandler = cpu.flags.has(Flag.Interrupt) && board.hearsKeyboard && !this.biosOwnsKeyboard;
+    if (hasHandler || firmware?.isWaitingForKey) this.noteListening();
+    const { since, last } = this.listening;
+    this.isTyping = last - since >= GRACE || (isIdle && last === this.machine.now);
+    if (this.isTyping) this.stopWatching();
+    return this.isTyping;
+  }
+
+  private get biosOwnsKeyboard(): boolean {
+    const { cpu, memory, firmware } = this.machine;
+    const isUnhooked = memory.peekWord(4 * Vector.Keyboard) >>> 0 === defaultVector(Vector.Keyboard);
+    return firmware !== undefined && cpu.mode === "real" && isUnhooked;
+  }
+
+  private watch(): void {
+    const { board, firmware } = this.machine;
+    this.unwatch = [
+      board.ports.accesses.on(({ direction, port }) => {
+        if (direction === "in" && KEYBOARD_PORTS.includes(port)) this.noteListening();
+      }),
+      firmware?.calls.on(({ vector }) => {
+        if (vector === Vector.Keys) this.noteListening();
+      }),
+    ];
+  }
+
+  private stopWatching(): void {
+    for (const unwatch of this.unwatch.splice(0)) unwatch?.();
+  }
+
+  private noteListening(): void {
+    const { now, isReplaying } = this.machine;
+    if (isReplaying) return;
+    if (now - this.listening.last > LONGEST_GAP) this.listening.since = now;
+    this.listening.last = now;
+  }
+}
