@@ -17,8 +17,8 @@ const FIRST_FRAME_MILLISECONDS = 150;
 /** Keys, signals and sockets are noticed only when the event loop turns. */
 const TURN_MILLISECONDS = 20;
 
-/** Where each of the guest's outputs goes. */
-export type Sinks = Partial<Record<OutputSource, Sink>>;
+/** Where each of the guest's outputs goes, and the trace if not to standard error. */
+export type Sinks = Partial<Record<OutputSource | "trace", Sink>>;
 
 export class GuestConsole {
   /** Whether a person's keys reach the guest, which then keeps real time. */
@@ -38,7 +38,7 @@ export class GuestConsole {
   constructor(
     private readonly machine: Machine,
     private readonly options: RunOptions,
-    sinks: Sinks,
+    private readonly routes: Sinks,
     private readonly onRequest: (request: Request) => void,
   ) {
     const { display = "auto", input = options.replay ? "none" : "auto" } = options;
@@ -50,9 +50,11 @@ export class GuestConsole {
     }
     this.showsScreen = display !== "serial";
     this.screen = isWatched && this.showsScreen ? new LiveScreen(machine.board.vga) : undefined;
-    this.sinks = [...new Set([...Object.values(sinks), standardOutput, standardError])];
+    this.sinks = [...new Set([standardError, ...Object.values(routes), standardOutput])].filter(
+      (sink) => sink !== undefined,
+    );
     machine.onOutput.on(({ byte, from }) => {
-      const sink = sinks[from];
+      const sink = routes[from];
       if (!sink || machine.isReplaying) return;
       if (sink === standardOutput && this.showsScreen) {
         if (display === "screen") return;
@@ -139,7 +141,7 @@ export class GuestConsole {
   /** Returns false if it is too early to draw the screen again. */
   refresh(): boolean {
     this.flush();
-    const sharesTerminal = this.options.trace !== undefined && isTerminal(2);
+    const sharesTerminal = this.options.trace !== undefined && !this.routes.trace && isTerminal(2);
     if (!this.screen || !this.showsScreen || !this.isLive || sharesTerminal) return true;
     if (Date.now() < this.nextFrame) return false;
     this.screen.draw();

@@ -37,19 +37,14 @@ export function readWithYargs<Options>(args: readonly string[], usage: Usage<Opt
 }
 
 function newParser(): Argv {
-  return yargs()
-    .scriptName("faultline")
-    .locale("en")
-    .alias("help", "h")
-    .wrap(null)
-    .parserConfiguration({
-      "boolean-negation": false,
-      "camel-case-expansion": false,
-      "dot-notation": false,
-      "nargs-eats-options": true,
-      "parse-numbers": false,
-      "parse-positional-numbers": false,
-    });
+  return yargs().scriptName("faultline").locale("en").alias("help", "h").wrap(null).parserConfiguration({
+    "boolean-negation": false,
+    "camel-case-expansion": false,
+    "dot-notation": false,
+    "nargs-eats-options": true,
+    "parse-numbers": false,
+    "parse-positional-numbers": false,
+  });
 }
 
 function parse(parser: Argv, args: readonly string[], command: string): Record<string, unknown> | undefined {

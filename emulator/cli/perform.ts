@@ -19,26 +19,22 @@ export interface Performance {
   readonly status: number;
 }
 
-export async function perform(
-  guest: LoadedGuest,
-  options: DriveOptions,
-  sinks: Sinks,
-  traceSink = standardError,
-): Promise<Performance> {
+export async function perform(guest: LoadedGuest, options: DriveOptions, sinks: Sinks): Promise<Performance> {
   for (const warning of guest.warnings) standardError.write(`${warning}\n`);
   const run = new Run(guest, {
     beforePowerOn: (machine, symbols) => {
-      if (options.trace) trace(machine, symbols, options.trace, (line) => writeTrace(line, traceSink));
+      if (options.trace)
+        trace(machine, symbols, options.trace, (line) => writeTrace(line, sinks.trace ?? standardError));
     },
   });
   run.awaitText(options.until);
   const driver = new Driver(run, options, sinks);
-  const pause = await driver.drive().finally(() => traceSink.flush());
+  const pause = await driver.drive();
   const { cause, console } = driver;
   console.printScreen();
 
   const report = run.conclude(pause);
-  const broken = console.brokenSink ?? (traceSink.failure && traceSink);
+  const broken = console.brokenSink;
   const wasPipeClosed = broken?.failure?.code === "EPIPE";
   const words = [
     ...run.symbols.warnings.map((warning) => `warning: ${printable(warning)}\n`),
@@ -54,9 +50,9 @@ export async function perform(
 
 /** Where both go to one place, the guest's output and the trace stay in order. */
 function writeTrace(line: string, sink: Sink): void {
-  if (standardOutput.hasPending && sink !== standardOutput) {
+  if (standardOutput.holdsLine) {
     sink.flush();
-    standardOutput.flush();
+    standardOutput.flushLines();
   }
   sink.putText(line);
 }

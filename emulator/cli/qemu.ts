@@ -45,6 +45,7 @@ export async function main(args: readonly string[]): Promise<number> {
     serial: open(serial),
     "debug-port": open(others["debug-port"]),
     parallel: open(others.parallel),
+    trace: open(logFile ? { file: logFile } : "none"),
   };
   const driving: DriveOptions = {
     ...options,
@@ -54,7 +55,7 @@ export async function main(args: readonly string[]): Promise<number> {
     gdb,
     startsWithoutGdb: !startsStopped,
   };
-  const { report, status } = await perform(guest, driving, sinks, logFile ? open({ file: logFile }) : undefined);
+  const { report, status } = await perform(guest, driving, sinks);
   return report.exitCode === null ? status : ((report.exitCode << 1) | 1) & 0xff;
 }
 

@@ -14,19 +14,22 @@ export class Sink {
   isAtLineStart = true;
   private readonly buffer = Buffer.allocUnsafeSlow(BUFFER_SIZE);
   private length = 0;
+  private lineEnd = 0;
 
   constructor(
     readonly descriptor: number,
     readonly name: string,
   ) {}
 
-  get hasPending(): boolean {
-    return this.length > 0;
+  /** Whether it keeps a whole line of bytes. */
+  get holdsLine(): boolean {
+    return this.lineEnd > 0;
   }
 
   /** Keeps the byte until the next `flush` or `write`. */
   put(byte: number): void {
     this.buffer[this.length++] = byte;
+    if (byte === LINE_FEED) this.lineEnd = this.length;
     if (this.length === BUFFER_SIZE) this.flush();
   }
 
@@ -51,7 +54,15 @@ export class Sink {
 
   flush(): void {
     if (this.length > 0) this.send(this.buffer.subarray(0, this.length));
-    this.length = 0;
+    this.length = this.lineEnd = 0;
+  }
+
+  /** Keeps only the line that is still being written. */
+  flushLines(): void {
+    this.send(this.buffer.subarray(0, this.lineEnd));
+    this.buffer.copyWithin(0, this.lineEnd, this.length);
+    this.length -= this.lineEnd;
+    this.lineEnd = 0;
   }
 
   private send(bytes: Uint8Array): void {

@@ -20,6 +20,8 @@ export interface Guest {
 
 export interface RunSettings {
   readonly history?: HistoryOptions;
+  /** The guest's symbols, if an earlier run has parsed them already. */
+  readonly symbols?: Symbols;
   /** For listeners that want to hear what the firmware loads. */
   readonly beforePowerOn?: (machine: Machine, symbols: Symbols) => void;
 }
@@ -68,7 +70,7 @@ export class Run {
 
   /** Takes the guest to its first instruction. Throws an InputError if it cannot boot. */
   constructor(guest: Guest, settings: RunSettings = {}) {
-    this.symbols = new Symbols(guest.symbols, guest.readSource);
+    this.symbols = settings.symbols ?? new Symbols(guest.symbols, guest.readSource);
     this.machine = new Machine(guest.config);
     settings.beforePowerOn?.(this.machine, this.symbols);
     this.machine.powerOn().schedule(guest.inputs ?? []);

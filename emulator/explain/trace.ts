@@ -1,4 +1,5 @@
 // The lines of --trace. Each gives the instruction count, what happened, and the code that caused it.
+import { stubAt } from "../boot/bios/rom.ts";
 import type { BiosCall, Load } from "../boot/parts.ts";
 import { hex } from "../common/format.ts";
 import type { Signal } from "../common/signal.ts";
@@ -22,6 +23,7 @@ const COUNT_WIDTH = 10;
 const EVENT_WIDTH = 52;
 const PAGING_REGISTERS = [0, 3, 4];
 const DISK_SERVICE = 0x13;
+const RESET_ADDRESS = 0xffff_fff0;
 
 /** Call before `powerOn`. A step that is replayed is not traced again. Each line is printable, and ends in "\n". */
 export function trace(
@@ -34,6 +36,8 @@ export function trace(
   const { events } = cpu;
   const view = new GuestView(cpu, symbols);
 
+  // What the built-in BIOS does to the chips before it boots the guest is of no interest.
+  const isStartingUp = (): boolean => firmware !== undefined && cpu.instructionAddress >>> 0 === RESET_ADDRESS;
   const tell = (text: string, address: number | null = cpu.instructionAddress): void => {
     const line = address === null ? text : `${text.padEnd(EVENT_WIDTH)}  at ${placeAt(view, address)}`;
     write(`${String(machine.now).padStart(COUNT_WIDTH)}  ${printable(line)}\n`);
@@ -43,7 +47,7 @@ export function trace(
     signal: Signal<Event> | undefined,
     listener: (event: Event) => void,
   ): void => {
-    if (kinds.includes(kind)) signal?.on((event) => machine.isReplaying || listener(event));
+    if (kinds.includes(kind)) signal?.on((event) => machine.isReplaying || isStartingUp() || listener(event));
   };
 
   follow("instructions", events.step, ({ linear, instruction }) => {
@@ -70,7 +74,8 @@ export function trace(
   follow("io", board.ports.accesses, (access) => tell(describePortAccess(access)));
 
   for (const disk of board.allDisks) follow("disk", disk.transfers, (transfer) => tell(describeTransfer(transfer)));
-  follow("disk", firmware?.loads, (load) => tell(describeLoad(load), load.caller ?? null));
+  if (kinds.includes("disk"))
+    firmware?.loads.on((load) => machine.isReplaying || tell(describeLoad(load), load.caller ?? null));
 
   // A function that the BIOS lacks may be the cause of anything, so every kind of trace shows it.
   follow(kinds[0], firmware?.calls, (call) => {
@@ -80,6 +85,7 @@ export function trace(
 }
 
 function placeAt(view: GuestView, address: number): string {
+  if (view.cpu.mode === "real" && stubAt(address)) return `${hex(address)} in the BIOS`;
   const { symbol, line } = view.placeOf(address >>> 0, view.cpu.cs.base);
   return describePlace({ address, symbol: symbol?.name, file: line?.file, line: line?.line });
 }

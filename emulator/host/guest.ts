@@ -9,7 +9,7 @@ import type { MachineConfig } from "../machine/config.ts";
 import { type Image, mediumOf, setUp } from "../machine/set-up.ts";
 import type { SymbolInput } from "../symbols/inputs.ts";
 import { FileMedium } from "./media.ts";
-import { assemble } from "./nasm.ts";
+import { type Assembly, assemble } from "./nasm.ts";
 import type { RunOptions } from "./options.ts";
 import { packageFile } from "./package.ts";
 import { readRecording } from "./recording.ts";
@@ -52,12 +52,12 @@ export class OpenFiles {
 }
 
 /** Throws an InputError if a file cannot be used. */
-export function loadGuest(options: RunOptions): LoadedGuest {
+export function loadGuest(options: RunOptions, assembler = assemble): LoadedGuest {
   const files = new OpenFiles();
   try {
     const { image: path, disk = [], floppy, cdrom, bios } = options;
     const isSample = disk.length === 0 && !(path ?? floppy ?? cdrom ?? bios);
-    const image = isSample ? sampleImage() : path === undefined ? undefined : loadImage(path, options, files);
+    const image = isSample ? sampleImage() : path === undefined ? undefined : loadImage(path, options, files, assembler);
     if (options.define?.length && !image?.warnings) throw new InputError("--define needs NASM source as the image");
     return {
       config: setUp(image, configure(options, isSample ? SAMPLE_MEMORY : DEFAULT_MEMORY, files)),
@@ -98,16 +98,15 @@ function sampleImage(): LoadedImage {
   return { kind: "disk", medium: mediumOf("sample.img", bytes), symbols: [{ ...listing, image: bytes }, map] };
 }
 
-function loadImage(path: string, options: RunOptions, files: OpenFiles): LoadedImage {
+function loadImage(path: string, options: RunOptions, files: OpenFiles, assembler: typeof assemble): LoadedImage {
   const medium = files.open(path);
   const kind = recognise(medium);
-  if (kind === "source") return assembleImage(path, options);
+  if (kind === "source") return assembledImage(path, assembler(path, options.define));
   if (kind === "kernel") return { kind, medium, symbols: symbolsOfKernel(medium) };
   return { kind, medium: options.saveDisks && kind !== "cdrom" ? files.open(path, true) : medium, symbols: [] };
 }
 
-function assembleImage(path: string, options: RunOptions): LoadedImage {
-  const { image, symbols, warnings } = assemble(path, options.define);
+function assembledImage(path: string, { image, symbols, warnings }: Assembly): LoadedImage {
   const medium = mediumOf(path, image);
   const kind = recognise(medium);
   if (kind === "source") throw new InputError(`${path} cannot boot: it assembles to text, not to code`);

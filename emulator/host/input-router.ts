@@ -39,6 +39,7 @@ export class InputRouter {
     private readonly machine: Machine,
     private target: InputTarget,
     private readonly lacking: (character: string) => void,
+    private readonly grace = GRACE,
   ) {
     this.isTyping = target === "keyboard";
   }
@@ -46,6 +47,21 @@ export class InputRouter {
   /** Whether a key or a byte could get an idle guest going. The BIOS's key handler cannot end an empty loop. */
   get couldWake(): boolean {
     return !(this.biosOwnsKeyboard && isEmptyLoop(this.machine.cpu) && !this.machine.board.serial.inputWouldInterrupt);
+  }
+
+  /** Whether there is input of which it is not yet known where it belongs. */
+  get isUndecided(): boolean {
+    return this.untyped.length > 0;
+  }
+
+  /** Returns the function that takes the router back to this moment, for when the machine has been restored. */
+  save(): () => void {
+    const { target, offered, untyped, isTyping } = this;
+    const listening = { ...this.listening };
+    return () => {
+      this.stopWatching();
+      Object.assign(this, { target, offered, untyped, isTyping, listening: { ...listening } });
+    };
   }
 
   /** Call between two slices. Returns whether the guest was given anything. */
@@ -85,7 +101,7 @@ export class InputRouter {
     const hasHandler = cpu.flags.has(Flag.Interrupt) && board.hearsKeyboard && !this.biosOwnsKeyboard;
     if (hasHandler || firmware?.isWaitingForKey) this.noteListening();
     const { since, last } = this.listening;
-    this.isTyping = last - since >= GRACE || (isIdle && last === this.machine.now);
+    this.isTyping = last - since >= this.grace || (isIdle && last === this.machine.now);
     if (this.isTyping) this.stopWatching();
     return this.isTyping;
   }

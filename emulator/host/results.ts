@@ -35,7 +35,7 @@ export function writeResultFiles(options: RunOptions, machine: Machine, report: 
   if (record) writeFile(record, formatRecording(machine.inputs.entries));
 }
 
-function formatJson(value: unknown): string {
+export function formatJson(value: unknown): string {
   const spell = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
   return `${JSON.stringify(value, null, 2).replace(STEERS_TERMINALS, spell)}\n`;
 }
