@@ -12,8 +12,8 @@ import { Word } from "./registers.ts";
 export interface Engine {
   /** Executes until the counter's slice ends. The processor must not need single steps. */
   runSlice(): void;
-  /** Clears what the engine keeps in the arena. */
-  dispose?(): void;
+  /** Drops the code that the engine has generated, and clears its tables in the arena. */
+  forget?(): void;
 }
 
 /** The reference engine. It is complete, and the translator falls back on it. */
@@ -38,9 +38,27 @@ export class Interpreter implements Engine {
       if (instruction !== undefined) this.execute(instruction);
       return instruction;
     } catch (thrown) {
-      if (!(thrown instanceof Fault)) throw thrown;
-      this.raise(thrown);
+      this.recover(thrown);
       return undefined;
+    }
+  }
+
+  /** The first half of a step that missed the cache. Undefined if a fault or a breakpoint came in its way. */
+  prepare(): Instruction | undefined {
+    try {
+      return this.fetchSlowly();
+    } catch (thrown) {
+      this.recover(thrown);
+      return undefined;
+    }
+  }
+
+  /** The second half. */
+  complete(instruction: Instruction): void {
+    try {
+      this.execute(instruction);
+    } catch (thrown) {
+      this.recover(thrown);
     }
   }
 
@@ -83,6 +101,11 @@ export class Interpreter implements Engine {
     cpu.activity = "running";
     cpu.counter.tick(-1);
     this.raise(debugException(cpu, cpu.debug.pending));
+  }
+
+  private recover(thrown: unknown): void {
+    if (!(thrown instanceof Fault)) throw thrown;
+    this.raise(thrown);
   }
 
   private execute(instruction: Instruction): void {

@@ -10,6 +10,7 @@ import { type Engine, Interpreter } from "../cpu/interpreter.ts";
 import { type CpuState, resetCpu, restoreCpu, saveCpu } from "../cpu/state.ts";
 import { PortBus } from "../devices/port-bus.ts";
 import { type MemoryState, PhysicalMemory } from "../memory/physical.ts";
+import { Translator } from "../translator/translator.ts";
 import { Board, type BoardState, type BoardWiring, type OutputSource, type WakeSources } from "./board.ts";
 import { type ClockState, InstructionClock } from "./clock.ts";
 import type { MachineConfig } from "./config.ts";
@@ -91,7 +92,8 @@ export class Machine {
       ? undefined
       : new Firmware({ cpu, memory, ports, disks, floppy, cdrom, powerOff }, config);
     this.interpreter = new Interpreter(cpu);
-    this.engine = this.interpreter;
+    this.engine =
+      config.engine === "interpreter" ? this.interpreter : new Translator(cpu, this.interpreter, config.translateAfter);
     this.spin = new SpinDetector(cpu);
     cpu.events.exception.on(({ vector }) => {
       this.exceptions[vector] = (this.exceptions[vector] ?? 0) + 1;
@@ -146,15 +148,21 @@ export class Machine {
 
   /** Forgets all decoded code, so that `newCode` tells of every instruction again. */
   forgetCode(): void {
+    this.engine.forget?.();
     this.interpreter.fetcher.cache.clear();
   }
 
   /** Gives input now, between two calls of `run`. In the past, this starts a new future. */
   input(input: Input): void {
+    this.dropFuture();
+    this.schedule([{ time: this.now, input }]);
+  }
+
+  /** Forgets all that lies after the present. */
+  dropFuture(): void {
     this.inputs.dropFuture();
     this.furthest = this.now;
     this.onNewFuture.emit(this.now);
-    this.schedule([{ time: this.now, input }]);
   }
 
   /** Adds the inputs of an earlier run, in order of time, to make this run repeat it. */
@@ -192,7 +200,7 @@ export class Machine {
 
   /** Hands the machine's memory on to the next one. Nothing may use it afterwards. */
   dispose(): void {
-    this.engine.dispose?.();
+    this.engine.forget?.();
     this.memory.dispose();
   }
 

@@ -88,7 +88,7 @@ function isComparable({ form, operandSize, invalid, destination }: Instruction, 
   return !isUndefined && !isLaterInstruction && !isArplInMemory;
 }
 
-function randomEncoding(random: Random, form: Form, isString: boolean): number[] {
+export function randomEncoding(random: Random, form: Form, isString: boolean): number[] {
   const bytes = [];
   if (random.oneIn(3)) bytes.push(0x66);
   if (random.oneIn(4)) bytes.push(0x67);

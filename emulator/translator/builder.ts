@@ -1,0 +1,205 @@
+import type { Size } from "../common/sizes.ts";
+import { maskOf } from "../cpu/bits.ts";
+import { Kind, type Operand } from "../cpu/instruction.ts";
+import { Reg, Seg } from "../cpu/registers.ts";
+import { Right, SegmentWord, segmentWord } from "../cpu/segment.ts";
+import { Area } from "../memory/arena.ts";
+import { Access, Page } from "../memory/page.ts";
+import { type FlagState, fromWords, STORED, storeFlags } from "./flags.ts";
+import { Exit, Import, loadWord, Mode } from "./layout.ts";
+import { REMAINING, TARGET, type Variables } from "./variables.ts";
+import type { Code, Local, Value } from "./wasm/code.ts";
+import * as w from "./wasm/code.ts";
+
+/** What a block needs of the region around it. */
+export interface Surroundings {
+  readonly mode: Mode;
+  readonly variables: Variables;
+  /** Returns from the region, with `executed` instructions of the block done. */
+  leave(exit: Exit, eip: number, executed: number): Code;
+  /** Goes to a known address, storing the flags if anything there can see them. */
+  goTo(eip: number, executed: number, flags: Code): Code;
+  /** Goes to the address in `TARGET`. */
+  readonly goToTarget: Code;
+}
+
+/** An operand whose address is checked, so that neither reading nor writing it can leave the block any more. */
+export interface Place {
+  readonly value: Value;
+  write(value: Value): void;
+}
+
+/**
+ * Collects the code of one block. It is to an emitter what `Cpu` is to a handler, with the same rule: nothing changes
+ * until the last check has passed. A check that fails leaves the whole instruction to the interpreter.
+ */
+export class Builder {
+  readonly code: Code[] = [];
+  /** The current instruction's address, and the next one's. */
+  eip = 0;
+  nextEip = 0;
+  /** How many instructions of the block come before the current one. */
+  executed = -1;
+  /** Whether the flags from before the block can be seen, by an instruction or at an exit. */
+  seesOldFlags = false;
+  private state = STORED;
+  private flagPool = 0;
+
+  constructor(private readonly region: Surroundings) {}
+
+  begin(eip: number, length: number): void {
+    this.eip = eip;
+    this.nextEip = (eip + length) | 0;
+    this.executed++;
+    this.region.variables.temporaries.reset();
+    this.region.variables.flagPools[this.flagPool ^ 1].reset();
+  }
+
+  emit(...code: Code[]): void {
+    this.code.push(code);
+  }
+
+  /** Computes a value now, for use until the end of the instruction. */
+  keep(value: Value): Value {
+    return typeof value === "number" ? value : this.assign(this.region.variables.temporaries.take(), value);
+  }
+
+  /** Computes a value now, for use in the flags that this instruction sets. */
+  keepForFlags(value: Value): Value {
+    return typeof value === "number"
+      ? value
+      : this.assign(this.region.variables.flagPools[this.flagPool ^ 1].take(), value);
+  }
+
+  get flags(): FlagState {
+    this.seesOldFlags ||= this.state.isInherited;
+    return this.state;
+  }
+
+  set flags(state: FlagState) {
+    this.state = state;
+    this.flagPool ^= 1;
+  }
+
+  /** The present flags, for an instruction that keeps some of them. */
+  keepFlags(): FlagState {
+    if (this.state === STORED) return STORED;
+    const { result, carries, isPlain } = this.flags;
+    return fromWords(this.keepForFlags(result), this.keepForFlags(carries), isPlain);
+  }
+
+  keepCarry(): Value {
+    return this.state.carry === STORED.carry ? STORED.carry : this.keepForFlags(this.flags.carry);
+  }
+
+  /** Leaves the instruction to the interpreter if a condition holds. */
+  interpretIf(condition: Value): void {
+    this.emit(w.rarely(condition, this.interpret()));
+  }
+
+  /** Ends the instruction with a jump. */
+  jump(eip: number): Code {
+    return this.region.goTo(eip, this.executed + 1, storeFlags(this.flags));
+  }
+
+  jumpIndirect(target: Value): void {
+    const count = w.set(REMAINING, w.subtract(REMAINING, this.executed + 1));
+    this.emit(w.set(TARGET, target), storeFlags(this.flags), count, this.region.goToTarget);
+  }
+
+  getRegister(number: number, size: Size = 4): Value {
+    const { variables } = this.region;
+    if (size > 1) return w.and(variables.register(number), maskOf(size));
+    return w.and(w.shiftRight(variables.register(number & 3), (number & 4) << 1), 0xff);
+  }
+
+  setRegister(number: number, size: Size, value: Value): void {
+    const { variables } = this.region;
+    const [whole, shift] = size === 1 ? [number & 3, (number & 4) << 1] : [number, 0];
+    const register = variables.register(whole);
+    variables.changedRegisters.add(whole);
+    const part = w.shiftLeft(w.and(value, maskOf(size)), shift);
+    this.assign(register, size === 4 ? value : w.or(w.and(register, ~(maskOf(size) << shift)), part));
+  }
+
+  offsetOf({ base, index, scale, value }: Operand): Value {
+    const terms: Value[] = [];
+    if (base !== Reg.None) terms.push(this.getRegister(base));
+    if (index !== Reg.None) terms.push(w.shiftLeft(this.getRegister(index), scale));
+    return [...terms, value].reduce((sum, term) => w.add(sum, term));
+  }
+
+  /** A register's value is read where the result is used: `keep` it if the register changes before that. */
+  read(operand: Operand): Value {
+    if (operand.kind === Kind.Register) return this.getRegister(operand.value, operand.size);
+    if (operand.kind !== Kind.Memory) return operand.value;
+    return this.load(operand.segment, this.offsetOf(operand), operand.size);
+  }
+
+  write(operand: Operand, value: Value): void {
+    this.place(operand).write(value);
+  }
+
+  /** An operand that is about to be written, and perhaps read first. */
+  place(operand: Operand): Place {
+    const { kind, size, value: number } = operand;
+    if (kind === Kind.Register) {
+      return { value: this.getRegister(number, size), write: (value) => this.setRegister(number, size, value) };
+    }
+    const at = this.locate(operand.segment, this.offsetOf(operand), size, Right.Write);
+    return { value: w.load(size, Area.Ram, at), write: (value) => this.emit(w.store(size, Area.Ram, at, value)) };
+  }
+
+  load(segment: Seg, offset: Value, size: Size): Value {
+    return this.keep(w.load(size, Area.Ram, this.locate(segment, offset, size, Right.Read)));
+  }
+
+  store(segment: Seg, offset: Value, size: Size, value: Value): void {
+    this.emit(w.store(size, Area.Ram, this.locate(segment, offset, size, Right.Write), value));
+  }
+
+  /** Segmentation and the TLB's shortcut, in line. Returns the offset in RAM of `length` bytes. */
+  locate(segment: Seg, offset: Value, length: number, right: Right.Read | Right.Write): Value {
+    const { mode, variables } = this.region;
+    const linear = this.linearAddress(segment, this.keep(offset), length, right);
+    const access =
+      (right === Right.Write ? Access.Write : Access.Read) & (mode & Mode.User ? Access.User : ~Access.User);
+    const shortcut = variables.temporaries.take();
+    const [slow, found] = [new w.Label(), new w.Label()];
+    const fitsPage = w.belowOrEqual(w.and(linear, Page.OffsetMask), Page.Size - length);
+    const quickChecks = [
+      length === 1 ? w.NOTHING : w.branchIf(w.isZero(fitsPage), slow, "unlikely"),
+      w.branchIf(w.and(shortcut, access), found, "likely"),
+    ];
+    this.emit(
+      w.set(shortcut, w.load(4, Area.Shortcuts, w.shiftLeft(w.shiftRight(linear, Page.Shift), 2))),
+      w.block(
+        found,
+        w.block(slow, quickChecks),
+        w.set(shortcut, w.call(Import.Resolve, linear, length, access)),
+        w.branchIf(shortcut, found),
+        this.interpret(),
+      ),
+    );
+    return this.assign(shortcut, w.xor(w.and(shortcut, Page.BaseMask), linear));
+  }
+
+  private linearAddress(segment: Seg, offset: Value, length: number, right: Right): Value {
+    const isData = segment === Seg.DS || segment === Seg.ES || segment === Seg.SS;
+    if (isData && this.region.mode & Mode.FlatData) return offset;
+    const field = (word: SegmentWord): Value => loadWord(segmentWord(segment, word));
+    const last = w.add(offset, length - 1);
+    const isOutside = w.or(w.below(offset, field(SegmentWord.Lowest)), w.above(last, field(SegmentWord.Highest)));
+    this.interpretIf(w.or(w.isZero(w.and(field(SegmentWord.Rights), right)), w.or(isOutside, w.below(last, offset))));
+    return this.keep(w.add(field(SegmentWord.Base), offset));
+  }
+
+  private interpret(): Code {
+    return [storeFlags(this.flags), this.region.leave(Exit.Interpret, this.eip, this.executed)];
+  }
+
+  private assign(target: Local, value: Value): Local {
+    this.emit(w.set(target, value));
+    return target;
+  }
+}

@@ -1,0 +1,104 @@
+// The system instructions that kernels run most often. Each does its usual case here, and leaves the rest.
+import { Carries, Flag, IOPL_SHIFT, NOT_ZERO } from "../../cpu/flags.ts";
+import type { Instruction } from "../../cpu/instruction.ts";
+import * as flags from "../../cpu/instructions/flag-operations.ts";
+import * as segments from "../../cpu/instructions/segment-operations.ts";
+import * as system from "../../cpu/instructions/system.ts";
+import { Word } from "../../cpu/registers.ts";
+import { SegmentWord, segmentWord } from "../../cpu/segment.ts";
+import { Area } from "../../memory/arena.ts";
+import type { Builder } from "../builder.ts";
+import { arithmeticFlags, carryBits, fromWords, withCarry } from "../flags.ts";
+import { loadWord, storeWord } from "../layout.ts";
+import { REMAINING } from "../variables.ts";
+import type { Value } from "../wasm/code.ts";
+import * as w from "../wasm/code.ts";
+import { type Emitter, emitter, hasWideOperands } from "./emitter.ts";
+import { moveStack, pushValue, readStack } from "./stack.ts";
+
+const SYSTEM_FLAGS = loadWord(Word.SystemFlags);
+const LACKS_IO_PRIVILEGE = w.above(loadWord(Word.Ring), w.and(w.shiftRight(SYSTEM_FLAGS, IOPL_SHIFT), 3));
+
+function setSystemFlag(flag: Flag, isSet: boolean): (code: Builder) => void {
+  return (code) =>
+    code.emit(storeWord(Word.SystemFlags, isSet ? w.or(SYSTEM_FLAGS, flag) : w.and(SYSTEM_FLAGS, ~flag)));
+}
+
+function setCarry(carry: number): Emitter["emit"] {
+  return (code) => {
+    code.flags = withCarry(code.keepFlags(), carry);
+  };
+}
+
+function clearInterrupts(code: Builder): void {
+  code.interpretIf(LACKS_IO_PRIVILEGE);
+  setSystemFlag(Flag.Interrupt, false)(code);
+}
+
+function setInterrupts(code: Builder): void {
+  code.interpretIf(w.or(LACKS_IO_PRIVILEGE, loadWord(Word.InterruptRequest)));
+  const deadline = w.double.load(Area.Processor + 4 * Word.Deadline);
+  const nextTick = w.double.subtract(deadline, w.double.fromSigned(w.subtract(REMAINING, code.executed + 1)));
+  const castShadow = [
+    w.double.store(Area.Processor + 4 * Word.ShadowedTick, nextTick),
+    storeWord(Word.IsStackShadow, 0),
+  ];
+  code.emit(w.when(w.isZero(w.and(SYSTEM_FLAGS, Flag.Interrupt)), castShadow));
+  setSystemFlag(Flag.Interrupt, true)(code);
+}
+
+function pushFlags(code: Builder): void {
+  pushValue(code, w.or(w.or(SYSTEM_FLAGS, Flag.AlwaysSet), arithmeticFlags(code.flags)));
+}
+
+/** Of the system flags, only DF and IF may change here, and IF only while no interrupt waits. */
+function popFlags(code: Builder): void {
+  const value = code.keepForFlags(readStack(code));
+  const isIfFixed = w.or(LACKS_IO_PRIVILEGE, loadWord(Word.InterruptRequest));
+  const fixed = w.or(
+    Flag.All & ~(Flag.Arithmetic | Flag.Direction | Flag.Interrupt),
+    w.select(isIfFixed, Flag.Interrupt, 0),
+  );
+  code.interpretIf(w.and(w.xor(value, SYSTEM_FLAGS), fixed));
+  code.emit(storeWord(Word.SystemFlags, w.and(value, Flag.All & ~Flag.Arithmetic)));
+  moveStack(code, 4);
+  const choose = (flag: Flag, set: number, clear: number): Value => w.select(w.and(value, flag), set, clear);
+  const carries = [
+    carryBits(choose(Flag.Carry, 1, 0), choose(Flag.Overflow, 1, 0)),
+    choose(Flag.Adjust, Carries.Nibble, 0),
+    choose(Flag.Sign, Carries.FlipSign, 0),
+    choose(Flag.Parity, 0, Carries.FlipParity),
+  ].reduce((all, bits) => w.or(all, bits));
+  code.flags = fromWords(choose(Flag.Zero, 0, NOT_ZERO), carries, false);
+}
+
+function selector(segment: number): Value {
+  return loadWord(segmentWord(segment, SegmentWord.Selector));
+}
+
+function moveFromSegment(code: Builder, { destination, source }: Instruction): void {
+  code.write(destination, selector(source.value));
+}
+
+function pushSegment(code: Builder, { destination: segment }: Instruction): void {
+  pushValue(code, selector(segment.value), 2);
+}
+
+function moveFromControl(code: Builder, { destination, source }: Instruction): void {
+  code.interpretIf(loadWord(Word.Ring));
+  code.write(destination, loadWord(Word.Cr0 + source.value));
+}
+
+export const SYSTEM: readonly Emitter[] = [
+  emitter(flags.clearCarry, setCarry(0)),
+  emitter(flags.setCarry, setCarry(1)),
+  emitter(flags.clearDirection, setSystemFlag(Flag.Direction, false)),
+  emitter(flags.setDirection, setSystemFlag(Flag.Direction, true)),
+  emitter(flags.clearInterrupts, clearInterrupts),
+  emitter(flags.setInterrupts, setInterrupts),
+  emitter(flags.pushFlags, pushFlags, hasWideOperands),
+  emitter(flags.popFlags, popFlags, hasWideOperands),
+  emitter(segments.moveFromSegment, moveFromSegment),
+  emitter(segments.pushSegment, pushSegment, hasWideOperands),
+  emitter(system.moveFromControl, moveFromControl),
+];

@@ -1,0 +1,123 @@
+import { expect, test } from "vitest";
+import { writeControlRegister } from "../../emulator/cpu/control-registers.ts";
+import type { Form } from "../../emulator/cpu/instruction.ts";
+import { Page } from "../../emulator/memory/page.ts";
+import { Random } from "../support/random.ts";
+import { type Program, randomProgram, TRANSLATED_FORMS } from "./programs.ts";
+import { CODE, OPEN, SPARE_FRAME, TABLE, Twins } from "./twins.ts";
+
+/** More rounds search further: ROUNDS=50 npx vitest run differential. */
+const ROUNDS = Number(process.env.ROUNDS ?? 1);
+const FORMS_PER_PROGRAM = 6;
+const SLICES = 120;
+
+interface Trial {
+  readonly twins: Twins;
+  readonly random: Random;
+  readonly program: Program;
+}
+
+interface Plan {
+  readonly seed: number;
+  readonly forms?: readonly Form[];
+  readonly aliases?: readonly number[];
+  readonly sliceLength?: (random: Random, slice: number) => number;
+  readonly prepare?: (trial: Trial) => (() => void)[];
+  readonly disturb?: (trial: Trial) => void;
+}
+
+function someForms(seed: number): Form[] {
+  const random = new Random(seed);
+  return Array.from({ length: 12 * FORMS_PER_PROGRAM }, () => random.pick(TRANSLATED_FORMS));
+}
+
+/** Runs programs that have all the forms between them. Returns the share of instructions that generated code ran. */
+function compare(plan: Plan): number {
+  const { seed, forms = someForms(seed), aliases, sliceLength = (random) => 1 + random.below(60) } = plan;
+  const twins = new Twins();
+  const random = new Random(seed);
+  for (let first = 0; first < ROUNDS * forms.length; first += FORMS_PER_PROGRAM) {
+    const chosen = Array.from({ length: FORMS_PER_PROGRAM }, (_, i) => forms[(first + i) % forms.length]);
+    const program = randomProgram(random, chosen);
+    const trial = { twins, random, program };
+    twins.write(CODE, new Uint8Array(2 * Page.Size).fill(0xcc));
+    twins.write(program.start, program.bytes);
+    twins.mapEverything(random, aliases);
+    twins.pickMode(random);
+    const cleanUps = plan.prepare?.(trial) ?? [];
+    for (let slice = 0, hasFaulted = false; slice < SLICES; slice++) {
+      const { eip } = twins.reference.cpu;
+      const isAstray = hasFaulted || !program.addresses.includes(eip) || random.oneIn(4);
+      const next = isAstray ? random.pick([program.start, random.pick(program.addresses)]) : eip;
+      if (isAstray) twins.scrambleRegisters(random);
+      twins.both(({ cpu }) => {
+        cpu.eip = next;
+        cpu.isRepeating = false;
+      });
+      plan.disturb?.(trial);
+      const ticks = sliceLength(random, slice);
+      hasFaulted = twins.runSlice(ticks, () => `${ticks} ticks from ${next.toString(16)} in\n${program.listing()}\n`);
+    }
+    for (const cleanUp of cleanUps) cleanUp();
+  }
+  return twins.translatedShare;
+}
+
+test("every translated form does what its handler does, with faults and accesses that cross pages", () => {
+  expect(TRANSLATED_FORMS.length).toBeGreaterThan(300);
+  expect(compare({ seed: 1, forms: TRANSLATED_FORMS })).toBeGreaterThan(0.5);
+});
+
+test("an interrupt finds the same state at every position", () => {
+  expect(compare({ seed: 2, sliceLength: (_, slice) => 1 + (slice % 30) })).toBeGreaterThan(0.2);
+});
+
+test("writes reach code and page tables through other mappings", () => {
+  const aimAtCode = ({ twins, random, program }: Trial) => {
+    const aliases: number[] = [];
+    for (let page = 0; page < 1024; page++) {
+      const entry = twins.reference.memory.peekWord(TABLE + 4 * page);
+      if ((entry & (Page.BaseMask | OPEN)) === ((program.start & Page.BaseMask) | OPEN)) aliases.push(page * Page.Size);
+    }
+    if (aliases.length === 0 || !random.oneIn(10)) return;
+    const [register, address] = [random.below(8), random.pick(program.addresses) & Page.OffsetMask];
+    const alias = random.pick(aliases);
+    twins.both(({ cpu }) => cpu.setRegister(register, 4, alias + address));
+  };
+  expect(compare({ seed: 3, aliases: [CODE, CODE + Page.Size, TABLE], disturb: aimAtCode })).toBeGreaterThan(0.1);
+});
+
+test("code that is swapped out, changed and brought back in another frame runs as it is now", () => {
+  const swap = ({ twins, random, program }: Trial) => {
+    if (!random.oneIn(15)) return;
+    const entry = TABLE + 4 * (CODE >>> Page.Shift);
+    const from = twins.reference.memory.peekWord(entry) & Page.BaseMask;
+    const bytes = twins.reference.memory.readBytes(from, Page.Size);
+    if (random.oneIn(3)) bytes[random.pick(program.addresses) & Page.OffsetMask] ^= 1;
+    twins.write(from ^ CODE ^ SPARE_FRAME, bytes);
+    twins.write(from, random.bytes(Page.Size));
+    twins.write(entry, Uint32Array.of((from ^ CODE ^ SPARE_FRAME) | OPEN));
+    twins.both(({ cpu }) => writeControlRegister(cpu, 3, cpu.cr3));
+  };
+  expect(compare({ seed: 4, disturb: swap })).toBeGreaterThan(0.1);
+});
+
+test("breakpoints, watchpoints and the MMU's events see the same registers at the same counts", () => {
+  const watch = ({ twins, random, program }: Trial) => {
+    const stops: (() => void)[] = [];
+    const linear = random.pick(program.addresses);
+    twins.both(({ cpu, memory, interpreter, events }) => {
+      const note = (event: object) => events.push({ ...event, ...cpu.context, now: cpu.counter.now });
+      stops.push(
+        interpreter.fetcher.breakpoints.add({ linear }, () => note({})),
+        cpu.mmu.watch("read", 0, 32, note),
+        cpu.mmu.watch("write", 0xffffff00, 256, note),
+        memory.watchWrites(TABLE + Page.Size, 64, note),
+        cpu.mmu.staleUse.on(note),
+        cpu.mmu.tables.tableUse.on(note),
+      );
+    });
+    return stops;
+  };
+  expect(compare({ seed: 5, aliases: [TABLE], prepare: watch })).toBeGreaterThan(0.1);
+});
