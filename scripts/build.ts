@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { type BuildOptions, build } from "esbuild";
+import { libraryDeclarations } from "./declarations.ts";
 
 const DIST = "dist";
 /** A command that is starting at this moment may still want the bundle before this one. */
@@ -50,10 +51,22 @@ const importMetaUrl = require("node:url").pathToFileURL(__filename).href;`,
   }
 }
 
+/** `faultline test` starts this on each of its threads. */
+async function buildTestWorker(): Promise<void> {
+  const banner = { js: 'const importMetaUrl = require("node:url").pathToFileURL(__filename).href;' };
+  const options: BuildOptions = { format: "cjs", banner, define: { "import.meta.url": "importMetaUrl" } };
+  publish("test-worker.cjs", await bundle("emulator/testing/worker.ts", options));
+}
+
+async function buildLibrary(): Promise<void> {
+  publish("index.js", await bundle("emulator/index.ts", { format: "esm" }));
+  publish("index.d.ts", libraryDeclarations());
+}
+
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 mkdirSync(DIST, { recursive: true });
 // esbuild has printed its errors by the time that it throws.
-await Promise.all([buildCommand()]).catch((error) => {
+await Promise.all([buildCommand(), buildTestWorker(), buildLibrary()]).catch((error) => {
   if (!("errors" in error)) throw error;
   process.exit(1);
 });

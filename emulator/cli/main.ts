@@ -5,6 +5,8 @@ import { printableLines } from "../common/text.ts";
 import { enableBranchHints } from "../host/v8-flags.ts";
 import { standardError } from "./streams.ts";
 
+export { restoreV8Flags } from "../host/v8-flags.ts";
+
 const WRONG_INPUT = 2;
 const OWN_FAULT = 70;
 
@@ -16,6 +18,7 @@ export interface Command {
 
 const COMMANDS: Readonly<Record<string, Command>> = {
   run: { summary: "Boot a kernel, and explain it if it crashes", load: () => import("./run.ts") },
+  test: { summary: "Run the tests in *.faultline.yaml files", load: () => import("./test.ts") },
   qemu: { summary: "Stand in for qemu-system-i386 in a Makefile", load: () => import("./qemu.ts") },
   view: { summary: "Watch paging happen, in the browser", load: () => import("./view.ts") },
 };

@@ -65,7 +65,7 @@ export class InputRouter {
   }
 
   /** Call between two slices. Returns whether the guest was given anything. */
-  deliver(source: InputSource, isIdle: boolean): boolean {
+  deliver(source: Pick<InputSource, "take">, isIdle: boolean): boolean {
     const { machine } = this;
     const { serial, keyboard } = machine.board;
     const given = machine.inputs.entries.length;
