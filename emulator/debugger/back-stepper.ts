@@ -7,7 +7,7 @@ import { type Instruction, MAX_LENGTH } from "../cpu/instruction.ts";
 import type { History } from "../machine/history.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Frame } from "../symbols/backtrace.ts";
-import type { GuestView, Place } from "../symbols/guest-view.ts";
+import type { GuestView } from "../symbols/guest-view.ts";
 import type { LineAt } from "../symbols/symbols.ts";
 import type { Journey } from "./journey.ts";
 import { takesInterrupt } from "./lookout.ts";
@@ -64,14 +64,14 @@ export class BackStepper {
     const { machine, journey } = this;
     const passes = { calls: !entersCalls, hardwareInterrupts: true, pageFaults: true };
     yield* this.lineStep(passes);
-    let line = this.placeHere().line;
+    let line = this.view.here.line;
     for (let steps = 1; line && !this.isDone; steps++) {
       if (steps % PATIENCE === 0) yield* this.leave(line);
       const reached = machine.now;
       const isAtStart = this.cpu.instructionAddress === line.start && line.isStatement;
       if (reached <= this.history.start) return;
       yield* this.lineStep(passes);
-      const earlier = this.placeHere().line;
+      const earlier = this.view.here.line;
       if (earlier?.line === line.line && earlier.path === line.path) continue;
       if (isAtStart || !earlier) {
         yield* journey.seek(reached);
@@ -100,7 +100,7 @@ export class BackStepper {
   private *lineStep(passes: Passes): Sliced<void> {
     const { now } = this.machine;
     yield* this.instruction(passes);
-    if (passes.calls || this.placeHere().line || this.hasRunOut) return;
+    if (passes.calls || this.view.here.line || this.hasRunOut) return;
     if (yield* this.journey.seek(now)) yield* this.instruction({ ...passes, calls: true });
   }
 
@@ -136,7 +136,7 @@ export class BackStepper {
   /** Out of a loop within one line: to just after the last instruction of the function that was not in the line. */
   private *leave(line: LineAt): Sliced<void> {
     const { view, machine } = this;
-    const { address, symbol } = this.placeHere();
+    const { address, symbol } = this.view.here;
     if (!symbol) return;
     const start = address - symbol.offset;
     const base = this.cpu.cs.base >>> 0;
@@ -146,7 +146,7 @@ export class BackStepper {
     const { now } = machine;
     const found = yield* this.journey.findLast(spots.reaching(machine, others, spots.sameFrame(view)));
     yield* this.journey.seek(found ? found.time + 1 : now);
-    if (this.placeHere().line?.line !== line.line) yield* this.journey.seek(now);
+    if (this.view.here.line?.line !== line.line) yield* this.journey.seek(now);
   }
 
   /** Stays where it is if there was no such event. */
@@ -186,9 +186,5 @@ export class BackStepper {
   private nextInstruction(): Instruction | undefined {
     const { cpu } = this;
     return takesInterrupt(cpu) ? undefined : this.view.instructionAt(cpu.instructionAddress, cpu.cs.size);
-  }
-
-  private placeHere(): Place {
-    return this.view.placeOf(this.cpu.instructionAddress, this.cpu.cs.base >>> 0);
   }
 }

@@ -1,17 +1,19 @@
-import type { Load } from "../boot/parts.ts";
 import { InputError } from "../common/errors.ts";
 import type { Explanation } from "../explain/finding.ts";
+import type { Run } from "../explain/run.ts";
 import { describeException } from "../explain/violations.ts";
+import { DENSE } from "../machine/history.ts";
 import type { Machine, Stop } from "../machine/machine.ts";
 import { backtrace, type Frame } from "../symbols/backtrace.ts";
 import { GuestView } from "../symbols/guest-view.ts";
 import { BackStepper } from "./back-stepper.ts";
-import { GuestMemory } from "./guest-memory.ts";
+import { GuestMemory, type Piece } from "./guest-memory.ts";
 import { type Interruption, Journey } from "./journey.ts";
+import { describeWrite, type LastWrite } from "./last-write.ts";
 import type { Hit } from "./lookout.ts";
 import { type Point, Points, type Site } from "./points.ts";
 import { type Entry, type Passes, Stepper } from "./stepper.ts";
-import { type Sliced, type Target, together } from "./target.ts";
+import { type Sliced, together } from "./target.ts";
 
 export type StepKind = "stepi" | "nexti" | "step" | "next" | "remote";
 export type Direction = "forward" | "backward";
@@ -23,30 +25,19 @@ const PASSES: Readonly<Record<"stepi" | "nexti" | "remote", Passes>> = {
   remote: { calls: false, hardwareInterrupts: true, pageFaults: false },
 };
 
-/** Why the machine stands where it does. */
-export type Pause = (
+type Cause =
   | { readonly reason: "arrived" }
   | Interruption
   /** The machine is back before the step in which these exceptions followed each other. */
-  | { readonly reason: "triple-fault"; readonly exceptions: readonly string[] }
-) & {
+  | { readonly reason: "triple-fault"; readonly exceptions: readonly string[] };
+
+/** Why the machine stands where it does. */
+export type Pause = Cause & {
   readonly direction: Direction;
   readonly hits: readonly Hit[];
   /** Set if a step ended at the start of a handler. */
   readonly entry?: Entry;
 };
-
-export interface LastWrite {
-  /** `goto(time)` stops just before it. */
-  readonly time: number;
-  readonly by: "processor" | "interrupt" | "bios" | "debugger";
-  /** Where the processor was. */
-  readonly frames: readonly Frame[];
-  readonly old: Uint8Array | undefined;
-  readonly value: Uint8Array;
-  /** What the BIOS was loading. */
-  readonly load: Load | undefined;
-}
 
 /**
  * Moves a machine through time, and stops it at the user's points. A move is sliced work, of which one may be under
@@ -64,10 +55,11 @@ export class Debugger {
   lastPause: Pause | undefined;
   private isInterrupted = false;
 
-  constructor(readonly target: Target) {
-    this.machine = target.machine;
-    this.view = new GuestView(target.machine.cpu, target.symbols);
-    this.memory = new GuestMemory(target);
+  constructor(readonly run: Run) {
+    run.history.options = DENSE;
+    this.machine = run.machine;
+    this.view = new GuestView(run.machine.cpu, run.symbols);
+    this.memory = new GuestMemory(run);
   }
 
   /** Ends the move that is under way, at its next slice. */
@@ -76,16 +68,30 @@ export class Debugger {
   }
 
   backtrace(limit?: number): Frame[] {
-    return backtrace(this.machine.cpu, this.target.symbols, limit);
+    return backtrace(this.machine.cpu, this.run.symbols, limit);
   }
 
-  /** Runs until something stops the machine, or else to the count `until` or to the start of history. */
-  continue(direction: Direction = "forward", until = Number.POSITIVE_INFINITY): Sliced<Pause> {
+  /**
+   * Runs until something stops the machine, or else to the count `until` or to the start of history.
+   * The `unlisted` points stop this move alone.
+   */
+  continue(
+    direction: Direction = "forward",
+    until = Number.POSITIVE_INFINITY,
+    unlisted: readonly Point[] = [],
+  ): Sliced<Pause> {
     // The machine starts at the guest's first instruction, where other emulators have a BIOS to run first.
     const isUnmoved = this.lastPause === undefined && this.machine.now === 0;
     const move = (journey: Journey): Sliced<Interruption | undefined> =>
       direction === "forward" ? journey.forward(until) : journey.backward(-1);
-    return this.travel(direction, move, this.points.enabled, isUnmoved);
+    return this.travel(direction, move, [...this.points.enabled, ...unlisted], isUnmoved);
+  }
+
+  /** Continues from the start of history. */
+  *restart(): Sliced<Pause> {
+    this.run.history.goto(0);
+    this.lastPause = undefined;
+    return yield* this.continue();
   }
 
   step(kind: StepKind, direction: Direction = "forward", count = 1): Sliced<Pause> {
@@ -118,7 +124,7 @@ export class Debugger {
   /** To an instruction count in the past or the future, past all points. */
   goto(time: number): Sliced<Pause> {
     const { machine } = this;
-    const { start } = this.target.history;
+    const { start } = this.run.history;
     return this.travel(
       time < machine.now ? "backward" : "forward",
       function* (journey): Sliced<Interruption | undefined> {
@@ -131,24 +137,28 @@ export class Debugger {
     );
   }
 
-  /** The last write to a range of physical memory, apart from accessed and dirty bits. The machine stays where it is. */
-  *lastWrite(physical: number, length: number): Sliced<LastWrite | undefined> {
-    const { machine } = this;
+  /** The last write to any of some memory, apart from accessed and dirty bits. The machine stays where it is. */
+  *lastWrite(pieces: readonly Omit<Piece, "offset">[]): Sliced<LastWrite | undefined> {
+    const { memory } = this.machine;
     const journey = this.setOut([], false);
     try {
-      const found = yield* journey.findLast<void>((wrote) =>
-        machine.memory.watchWrites(physical, length, ({ source }) => source !== "walker" && wrote()),
+      const found = yield* journey.findLast<Omit<Piece, "offset">>((wrote) =>
+        together(
+          pieces.map((piece) =>
+            memory.watchWrites(piece.physical, piece.length, ({ source }) => source !== "walker" && wrote(piece)),
+          ),
+        ),
       );
       if (this.isInterrupted) throw new InputError("Interrupted.");
-      return found && this.describeWrite(found.time, physical, length);
+      return found && describeWrite(this.run, found.time, found.value.physical, found.value.length);
     } finally {
-      this.target.history.goto(journey.origin);
+      this.run.history.goto(journey.origin);
     }
   }
 
   /** What is wrong with the guest, as far as can be told at this moment. */
   explain(): Explanation {
-    const { machine, history, explainer } = this.target;
+    const { machine, history, explainer } = this.run;
     const { now } = machine;
     const pause = this.lastPause;
     if (pause?.reason === "triple-fault") history.goto(now + 1);
@@ -173,7 +183,7 @@ export class Debugger {
 
   private stepBack(plan: (stepper: BackStepper) => Sliced<void>): Sliced<Pause> {
     const { machine, view } = this;
-    const { history } = this.target;
+    const { history } = this.run;
     return this.travel("backward", function* (journey): Sliced<Interruption | undefined> {
       const stepper = new BackStepper(journey, history, view);
       yield* plan(stepper);
@@ -200,52 +210,29 @@ export class Debugger {
     const { hits } = journey;
     for (const { point } of hits) if (point.isTemporary) this.points.delete(point);
     const isTripleFault = this.machine.ending?.outcome === "triple-fault";
-    const reason = hits.length > 0 ? "hit" : "arrived";
-    const why = isTripleFault ? this.undoTripleFault() : (interruption ?? ({ reason } as const));
-    this.lastPause = { ...why, direction, hits };
-    return this.lastPause;
+    const arrival: Cause = hits.length > 0 ? { reason: "hit" } : { reason: "arrived" };
+    const why = isTripleFault ? this.undoTripleFault() : (interruption ?? arrival);
+    const pause: Pause = { ...why, direction, hits };
+    this.lastPause = pause;
+    return pause;
   }
 
   private setOut(points: readonly Point[], hitsAtOrigin: boolean): Journey {
     const { limit, waitsForInput } = this;
     this.isInterrupted = false;
     const isInterrupted = (): boolean => this.isInterrupted;
-    return new Journey(this.target, this.memory, { points, limit, waitsForInput, hitsAtOrigin, isInterrupted });
+    return new Journey(this.run, this.memory, { points, limit, waitsForInput, hitsAtOrigin, isInterrupted });
   }
 
-  private undoTripleFault(): { reason: "triple-fault"; exceptions: string[] } {
+  private undoTripleFault(): Cause {
     const { cpu, now } = this.machine;
-    const { history } = this.target;
+    const { history } = this.run;
     const exceptions: string[] = [];
     history.replay(now - 1, now, () =>
       cpu.events.exception.on((event) => exceptions.push(describeException(cpu, event))),
     );
     history.goto(now - 1);
     return { reason: "triple-fault", exceptions };
-  }
-
-  /** Replays the step of a write. One that the step does not make was made before it, by the debugger. */
-  private describeWrite(time: number, physical: number, length: number): LastWrite {
-    const { machine, history } = this.target;
-    const read = (): Uint8Array => machine.memory.readBytes(physical, length);
-    history.goto(time);
-    const [frames, before] = [this.backtrace(), read()];
-    const seen: Pick<LastWrite, "by" | "load"> = { by: "debugger", load: undefined };
-    let value = before;
-    const note = (facts: Partial<LastWrite>): void => {
-      if (machine.now === time) Object.assign(seen, facts);
-    };
-    const listen = (): (() => void) =>
-      together([
-        machine.memory.watchWrites(physical, length, ({ source }) => {
-          if (source === "walker" || machine.now !== time) return;
-          note({ by: source === "device" ? "bios" : machine.cpu.delivering ? "interrupt" : "processor" });
-          value = read();
-        }),
-        machine.firmware?.loads.on((load) => note({ load })) ?? (() => {}),
-      ]);
-    if (time < machine.furthest) history.replay(time, time + 1, listen);
-    return { ...seen, time, frames, value, old: seen.by === "debugger" ? undefined : before };
   }
 }
 

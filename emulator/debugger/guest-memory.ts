@@ -1,18 +1,25 @@
 import { InputError } from "../common/errors.ts";
 import { hex } from "../common/format.ts";
+import type { Run } from "../explain/run.ts";
 import { Page } from "../memory/page.ts";
 import { FrameFlag, UNBACKED } from "../memory/physical.ts";
-import type { Target } from "./target.ts";
 
 export type Space = "linear" | "physical";
 
+/** The part of a range, from `offset` on, that lies in one frame. */
+export interface Piece {
+  readonly physical: number;
+  readonly offset: number;
+  readonly length: number;
+}
+
 /** Memory as a debugger reads and writes it: with no regard for rights, and no effect on the TLB, tables or devices. */
 export class GuestMemory {
-  constructor(private readonly target: Target) {}
+  constructor(private readonly run: Run) {}
 
   /** Until paging is on, the addresses of a higher-half kernel stand for the place where it was loaded. */
   physicalOf(address: number, space: Space = "linear"): number | undefined {
-    const { machine, symbols } = this.target;
+    const { machine, symbols } = this.run;
     const at = address >>> 0;
     if (space === "physical") return at;
     if (machine.cpu.mmu.mode.enabled) return machine.cpu.mmu.peekPhysical(at);
@@ -25,7 +32,7 @@ export class GuestMemory {
     const bytes = new Uint8Array(length);
     let done = 0;
     for (const piece of this.pieces(address, length, space)) {
-      bytes.set(this.target.machine.memory.readBytes(piece.physical, piece.length), done);
+      bytes.set(this.run.machine.memory.readBytes(piece.physical, piece.length), done);
       done += piece.length;
     }
     return bytes.subarray(0, done);
@@ -39,16 +46,13 @@ export class GuestMemory {
 
   /** All or nothing. In the past, it starts a new future. */
   write(address: number, bytes: Uint8Array, space: Space = "linear"): void {
-    const { machine } = this.target;
+    const { machine } = this.run;
     const { memory } = machine;
     const pieces = this.pieces(address, bytes.length, space);
     const mapped = pieces.reduce((sum, { length }) => sum + length, 0);
     if (mapped < bytes.length) throw cannotAccess(address + mapped);
     for (const { physical } of pieces) {
-      const frame = memory.locate(physical);
-      if (frame === UNBACKED || memory.frameFlags[frame] & FrameFlag.Rom) {
-        throw new InputError(`There is no RAM at physical address ${hex(physical, 1)}.`);
-      }
+      if (!this.isRam(physical)) throw new InputError(`There is no RAM at physical address ${hex(physical, 1)}.`);
     }
     const kept = bytes.slice();
     const apply = (): void => {
@@ -59,8 +63,14 @@ export class GuestMemory {
     machine.input({ kind: "change", apply });
   }
 
+  isRam(physical: number): boolean {
+    const { memory } = this.run.machine;
+    const frame = memory.locate(physical);
+    return frame !== UNBACKED && !(memory.frameFlags[frame] & FrameFlag.Rom);
+  }
+
   /** Where a range lies, a page at a time, as far as it is mapped. */
-  pieces(address: number, length: number, space: Space): { physical: number; offset: number; length: number }[] {
+  pieces(address: number, length: number, space: Space): Piece[] {
     const pieces = [];
     for (let offset = 0; offset < length; ) {
       const physical = this.physicalOf(address + offset, space);

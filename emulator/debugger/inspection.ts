@@ -10,6 +10,7 @@ import { Page, PageBit } from "../memory/page.ts";
 import type { PageWalk } from "../memory/walker.ts";
 import type { GuestView, Place } from "../symbols/guest-view.ts";
 import type { Debugger } from "./debugger.ts";
+import type { Space } from "./guest-memory.ts";
 import { survey } from "./survey.ts";
 
 const VECTORS = 256;
@@ -125,18 +126,19 @@ export interface ListedInstruction extends Place {
   readonly refersTo: Place | undefined;
 }
 
-/** The instruction at a linear address; undefined where that is not mapped. */
+/** The instruction at an address; undefined where that is not mapped. */
 export function instructionAt(
   { view, memory }: Debugger,
   address: number,
   size?: 2 | 4,
+  space: Space = "linear",
 ): ListedInstruction | undefined {
   const { cpu, symbols } = view;
   const isInCs = (address - cpu.cs.base) >>> 0 <= cpu.cs.limit >>> 0;
   const base = isInCs ? cpu.cs.base >>> 0 : 0;
   const assembledFor = address === cpu.instructionAddress ? undefined : symbols.bitsAt(address, view.peek);
   const codeSize = size ?? (assembledFor ? (assembledFor === 16 ? 2 : 4) : isInCs ? cpu.cs.size : 4);
-  const bytes = memory.peek(address, MAX_LENGTH);
+  const bytes = memory.peek(address, MAX_LENGTH, space);
   const found = disassemble(bytes, address - base, codeSize);
   if (!found) return undefined;
   const { instruction, text, target } = found;

@@ -1,9 +1,10 @@
 // The two ways in which the debugger moves the machine: forwards, and back by replaying the past a window at a time.
+import type { Run } from "../explain/run.ts";
 import type { Machine, Stop } from "../machine/machine.ts";
 import type { GuestMemory } from "./guest-memory.ts";
 import { type Hit, Lookout } from "./lookout.ts";
 import type { Point } from "./points.ts";
-import type { Progress, Sliced, Subscription, Target } from "./target.ts";
+import type { Progress, Sliced, Subscription } from "./target.ts";
 
 /** Ticks between two chances for the front end to do something else. */
 const SLICE = 1 << 19;
@@ -15,7 +16,8 @@ const MOST_HITS = 1 << 16;
 
 /** Why a journey ended before its destination. */
 export type Interruption =
-  | { readonly reason: "hit" | "interrupted" | "limit" | "history-start" }
+  /** "text": what the run awaits has appeared. */
+  | { readonly reason: "hit" | "interrupted" | "limit" | "history-start" | "text" }
   | { readonly reason: "stopped"; readonly stop: Stop & { readonly kind: "ended" | "idle" } };
 
 export interface JourneyOptions {
@@ -41,11 +43,11 @@ export class Journey {
   private work = 0;
 
   constructor(
-    private readonly target: Target,
+    private readonly run: Run,
     private readonly memory: GuestMemory,
     private readonly options: JourneyOptions,
   ) {
-    this.machine = target.machine;
+    this.machine = run.machine;
     this.origin = this.machine.now;
     this.considered = options.hitsAtOrigin ? -1 : this.origin;
   }
@@ -53,7 +55,7 @@ export class Journey {
   /** Runs until a count, or until `goal` calls its listener. */
   *forward(until: number, goal?: Subscription): Sliced<Interruption | undefined> {
     const { machine, options } = this;
-    const { explainer, history } = this.target;
+    const { history } = this.run;
     const lookout = this.forwardLookout();
     let isReached = false;
     const unsubscribe = goal?.(() => {
@@ -66,10 +68,11 @@ export class Journey {
         if (options.isInterrupted()) return { reason: "interrupted" };
         if (machine.now >= options.limit) return { reason: "limit" };
         const from = machine.now;
-        const stop = explainer.run(Math.min(until, options.limit, from + this.stride(lookout)));
+        const stop = this.run.advance(Math.min(until, options.limit, from + this.stride(lookout)));
         lookout.review();
         if (stop.kind === "ended") return { reason: "stopped", stop };
         if (this.hits.length > 0) return { reason: "hit" };
+        if (stop.kind === "until") return { reason: "text" };
         if (stop.kind === "idle" && !isReached && machine.now < until) {
           if (!(options.waitsForInput && stop.wakesOnInput)) return { reason: "stopped", stop };
           yield "waiting";
@@ -84,7 +87,7 @@ export class Journey {
 
   /** Goes back to a count, or to the latest hit on the way there. */
   *backward(destination: number): Sliced<Interruption | undefined> {
-    const { history } = this.target;
+    const { history } = this.run;
     const floor = Math.max(destination, history.start);
     let end = this.machine.now;
     while (end > floor) {
@@ -110,7 +113,7 @@ export class Journey {
   /** The last event of a search up to now. It leaves the machine anywhere in the past. */
   *findLast<Found>(search: Subscription<Found>): Sliced<{ time: number; value: Found } | undefined> {
     const { machine } = this;
-    const { history } = this.target;
+    const { history } = this.run;
     let last: { time: number; value: Found } | undefined;
     for (let end = machine.now; end > history.start && !last; ) {
       const from = this.windowBefore(end);
@@ -130,7 +133,7 @@ export class Journey {
 
   /** Goes to a count that the machine has been at, past all points. False if it was interrupted. */
   *seek(time: number): Sliced<boolean> {
-    const { history } = this.target;
+    const { history } = this.run;
     const snapshot = history.snapshotAt(time);
     const isAhead = snapshot <= this.machine.now && this.machine.now <= time;
     if (time - snapshot <= SLICE) history.goto(time);
@@ -160,8 +163,7 @@ export class Journey {
       if (this.count(hit)) machine.requestStop();
     };
     const isMuted = ({ trigger }: Point): boolean =>
-      this.target.history.isSeeking ||
-      (trigger.kind === "break" && machine.now === this.origin && !options.hitsAtOrigin);
+      this.run.history.isSeeking || (trigger.kind === "break" && machine.now === this.origin && !options.hitsAtOrigin);
     this.lookout ??= new Lookout(machine, this.memory, options.points, onHit, isMuted);
     return this.lookout;
   }
@@ -199,13 +201,13 @@ export class Journey {
 
   /** The first window is short, because the answer is often near, and a hot breakpoint makes a replay slow. */
   private windowBefore(end: number): number {
-    const snapshot = this.target.history.snapshotAt(end - 1);
+    const snapshot = this.run.history.snapshotAt(end - 1);
     return this.origin - end < FIRST_WINDOW ? Math.max(snapshot, end - FIRST_WINDOW) : snapshot;
   }
 
   private *replay(end: number, lookout?: Lookout): Sliced<boolean> {
     const { machine } = this;
-    const { history } = this.target;
+    const { history } = this.run;
     while (machine.now < end && !machine.ending) {
       if (this.options.isInterrupted()) return false;
       const from = machine.now;

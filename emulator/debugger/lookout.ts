@@ -3,11 +3,11 @@ import { InputError } from "../common/errors.ts";
 import { hex } from "../common/format.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import type { Context } from "../cpu/events.ts";
-import { Flag } from "../cpu/flags.ts";
 import { describeDelivery, describeException } from "../explain/violations.ts";
 import type { Machine } from "../machine/machine.ts";
 import { fromBytes, type GuestMemory } from "./guest-memory.ts";
 import type { Point, Site, Trigger } from "./points.ts";
+import { breakAtSite, isAtSite } from "./sites.ts";
 import { type Subscription, together } from "./target.ts";
 
 export type Detail =
@@ -73,13 +73,10 @@ export class Lookout {
   /** Reports the breakpoints on the next instruction, when the machine has stopped before it for another reason. */
   arrive(): void {
     const { cpu } = this;
-    const linear = cpu.instructionAddress;
-    const physical = cpu.mmu.peekPhysical(linear);
-    if (physical === undefined || cpu.activity !== "running" || cpu.isRepeating || takesInterrupt(cpu)) return;
-    const isHere = ({ address, space, isMeant }: Site): boolean =>
-      address === (space === "linear" ? linear : physical) && isMeant?.() !== false;
+    const isMapped = cpu.mmu.peekPhysical(cpu.instructionAddress) !== undefined;
+    if (!isMapped || cpu.activity !== "running" || cpu.isRepeating || takesInterrupt(cpu)) return;
     for (const point of this.points) {
-      if (point.trigger.kind === "break" && point.trigger.sites.some(isHere)) {
+      if (point.trigger.kind === "break" && point.trigger.sites.some((site) => isAtSite(cpu, site))) {
         this.report(point, { kind: "break" }, cpu.context);
       }
     }
@@ -107,9 +104,9 @@ export class Lookout {
     }
   }
 
-  private armSite(point: Point, { address, space, isMeant }: Site): () => void {
-    return this.machine.breakAt(space === "linear" ? { linear: address } : { physical: address }, () => {
-      if (!this.isMuted(point) && isMeant?.() !== false) this.report(point, { kind: "break" }, this.cpu.context);
+  private armSite(point: Point, site: Site): () => void {
+    return breakAtSite(this.machine, site, () => {
+      if (!this.isMuted(point)) this.report(point, { kind: "break" }, this.cpu.context);
     });
   }
 
@@ -176,7 +173,7 @@ export class Lookout {
 
 /** Whether the next step enters a hardware interrupt's handler, in place of an instruction. */
 export function takesInterrupt(cpu: Cpu): boolean {
-  return cpu.interruptRequest && cpu.flags.has(Flag.Interrupt) && !cpu.isShadowed;
+  return cpu.takesInterrupt;
 }
 
 function attempt<Result>(work: () => Result): Result | InputError {

@@ -4,9 +4,12 @@ import type { Space } from "./guest-memory.ts";
 /** One address at which a breakpoint stops. */
 export interface Site {
   readonly address: number;
-  readonly space: Space;
+  /** "code-segment" makes it an offset in whichever segment CS holds. */
+  readonly space: Space | "code-segment";
   /** Asked at each hit: whether the code that was meant is the code that is there, as programs share addresses. */
   readonly isMeant?: () => boolean;
+  /** It is another address of the same code as the site before it. */
+  readonly isAlias?: boolean;
 }
 
 /** An expression that the user wrote, ready to be asked again and again. */
@@ -72,13 +75,14 @@ export class Points {
   }
 
   get(id: number): Point {
-    const point = this.byId.get(id);
+    const point = id === this.magic.id ? this.magic : this.byId.get(id);
     if (!point) throw new InputError(`No breakpoint number ${id}.`);
     return point;
   }
 
-  delete({ id }: Point): void {
-    this.byId.delete(id);
+  delete(point: Point): void {
+    point.isEnabled = false;
+    this.byId.delete(point.id);
   }
 }
 

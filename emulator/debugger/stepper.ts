@@ -10,6 +10,7 @@ import type { GuestView } from "../symbols/guest-view.ts";
 import type { AddressRange, LineAt } from "../symbols/symbols.ts";
 import type { Interruption, Journey } from "./journey.ts";
 import type { Site } from "./points.ts";
+import { breakAtSite } from "./sites.ts";
 import * as spots from "./spots.ts";
 import { type Sliced, type Subscription, together } from "./target.ts";
 
@@ -114,18 +115,10 @@ export class Stepper {
     const { machine, journey } = this;
     const start = this.functionStart();
     const isSameFrame = spots.sameFrame(this.view);
-    const counts = ({ isMeant }: Site): boolean =>
-      machine.now > journey.origin &&
-      isMeant?.() !== false &&
-      (!skipsRecursion || this.functionStart() !== start || isSameFrame());
+    const counts = (): boolean =>
+      machine.now > journey.origin && (!skipsRecursion || this.functionStart() !== start || isSameFrame());
     const arriving: Subscription = (reached) =>
-      together(
-        sites.map((site) =>
-          machine.breakAt(site.space === "linear" ? { linear: site.address } : { physical: site.address }, () => {
-            if (counts(site)) reached();
-          }),
-        ),
-      );
+      together(sites.map((site) => breakAtSite(machine, site, () => counts() && reached())));
     return yield* journey.forward(FOREVER, caller ? spots.either(arriving, this.returningTo(caller)) : arriving);
   }
 
@@ -202,11 +195,11 @@ export class Stepper {
   }
 
   private lineHere(): LineAt | undefined {
-    return this.view.placeOf(this.cpu.instructionAddress, this.cpu.cs.base >>> 0).line;
+    return this.view.here.line;
   }
 
   private functionStart(): number | undefined {
-    const { address, symbol } = this.view.placeOf(this.cpu.instructionAddress, this.cpu.cs.base >>> 0);
+    const { address, symbol } = this.view.here;
     return symbol && address - symbol.offset;
   }
 }

@@ -1,15 +1,4 @@
-import type { Explainer } from "../explain/explainer.ts";
-import type { History } from "../machine/history.ts";
-import type { Machine } from "../machine/machine.ts";
-import type { Symbols } from "../symbols/symbols.ts";
-
-/** What is debugged. A `Run` is one. */
-export interface Target {
-  readonly machine: Machine;
-  readonly history: History;
-  readonly symbols: Symbols;
-  readonly explainer: Explainer;
-}
+// How the debugger does long work, and how it listens.
 
 /**
  * What a long piece of work says between two slices of it. "resting": the guest is halted until its next interrupt, so

@@ -34,6 +34,11 @@ export class GuestView {
     readonly symbols: Symbols,
   ) {}
 
+  /** The next instruction. */
+  get here(): Place {
+    return this.placeOf(this.cpu.instructionAddress, this.cpu.cs.base >>> 0);
+  }
+
   /** An unsigned value at a linear address; undefined where nothing is mapped. */
   read(address: number, size: Size): number | undefined {
     const bytes = this.cpu.mmu.peekBytes(address, size);
@@ -110,7 +115,8 @@ export class GuestView {
     return differing.length > COMPARED_BYTES / 2;
   }
 
-  private matchesImage(address: number, shift: number): boolean {
+  /** Whether memory at `address` starts with the bytes that were linked for `shift` below it. */
+  matchesImage(address: number, shift: number): boolean {
     const expected = [0, 1, 2, 3].map((at) => this.symbols.expectedByte((address + at - shift) >>> 0));
     return (
       expected.some((byte) => byte !== undefined) &&

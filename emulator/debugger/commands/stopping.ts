@@ -1,0 +1,295 @@
+// The commands that set and manage breakpoints, watchpoints and catchpoints.
+import { InputError } from "../../common/errors.ts";
+import { hex } from "../../common/format.ts";
+import { EXCEPTION_NAMES } from "../../cpu/fault.ts";
+import type { Point, Question, Trigger, WatchKind } from "../points.ts";
+import { didYouMean } from "../suggestions.ts";
+import { pointName } from "../text/pauses.ts";
+import { addressText, fileText } from "../text/places.ts";
+import { counted, line, type Text, table } from "../text/styles.ts";
+import { type Command, findCommand, required, splitWord } from "./command.ts";
+import type { Workspace } from "./workspace.ts";
+
+const WORD = 4;
+const LAST_VECTOR = 0xff;
+const LAST_EXCEPTION = 31;
+const LAST_PORT = 0xffff;
+
+/** An event that can be caught. */
+interface Catch extends Omit<Command, "run"> {
+  trigger(workspace: Workspace, words: string[]): Trigger;
+}
+
+const CATCHES: readonly Catch[] = [
+  {
+    name: "exception",
+    takes: "[VECTOR...]",
+    summary: "An exception, by number or as #PF; any, if none is given",
+    trigger: (workspace, words) => ({ kind: "exception", vectors: words.map((word) => exception(workspace, word)) }),
+  },
+  {
+    name: "interrupt",
+    takes: "[VECTOR...]",
+    summary: "A hardware interrupt or INT",
+    trigger: (workspace, words) => ({
+      kind: "interrupt",
+      vectors: words.map((word) => numberUpTo(workspace, word, LAST_VECTOR, "vector")),
+    }),
+  },
+  { name: "iret", summary: "A return from a handler", trigger: () => ({ kind: "iret" }) },
+  ...[0, 3, 4].map(
+    (register): Catch => ({
+      name: `cr${register}`,
+      summary: `A load of CR${register}`,
+      trigger: () => ({ kind: "control", register }),
+    }),
+  ),
+  {
+    name: "mode",
+    summary: "A change between real, protected and virtual-8086 mode",
+    trigger: () => ({ kind: "mode" }),
+  },
+  { name: "ring", summary: "A change of the privilege level", trigger: () => ({ kind: "ring" }) },
+  { name: "port", takes: "[in|out] FIRST [LAST]", summary: "An access to a port or a range of ports", trigger: ports },
+];
+
+export const STOPPING: readonly Command[] = [
+  {
+    name: "break",
+    aliases: ["b", "br", "hbreak"],
+    takes: "[LOCATION] [if CONDITION]",
+    summary: "Stop before an instruction",
+    details: [
+      "The guest cannot see a breakpoint, and it may be in a page that is not loaded yet.",
+      "The instruction xchg bx, bx is a breakpoint too, with the number 0.",
+    ],
+    examples: [
+      "break page_in",
+      "break page-fault.asm:73 if $cr2 >= 0x40000000",
+      "break *0x7c00",
+      "break 0x07c0:0x0005",
+      "break physical 0x11000",
+    ],
+    run: (workspace, argument) => setBreakpoint(workspace, argument, false),
+  },
+  {
+    name: "tbreak",
+    aliases: ["tb", "thbreak"],
+    takes: "[LOCATION] [if CONDITION]",
+    summary: "Stop before an instruction, once",
+    examples: ["tbreak kernel_main"],
+    run: (workspace, argument) => setBreakpoint(workspace, argument, true),
+  },
+  {
+    ...watcher("watch", "change", "Stop when a variable, some memory or a value changes"),
+    aliases: ["wa"],
+    details: [
+      "An address alone stands for the four bytes there. Memory is watched at full speed, however much of it.",
+      "Any other expression, such as a register, is worked out after every instruction, which is slow.",
+    ],
+    examples: ["watch current_process", "watch *(char *)0x7c00@512", "watch physical 0xb8000", "watch $esp < 0x7000"],
+  },
+  watcher("rwatch", "read", "Stop when memory is read"),
+  watcher("awatch", "access", "Stop when memory is read or written"),
+  catcher("catch", "Stop just after an event", false),
+  catcher("tcatch", "Stop just after an event, once", true),
+  {
+    name: "condition",
+    takes: "NUMBER [CONDITION]",
+    summary: "Give a breakpoint a condition, or take it away",
+    examples: ["condition 1 $eax == 0"],
+    run(workspace, argument) {
+      const [number, text] = splitWord(argument);
+      pointNumbered(workspace, number).condition = conditionOf(workspace, text || undefined);
+    },
+  },
+  {
+    name: "ignore",
+    takes: "NUMBER COUNT",
+    summary: "Pass a breakpoint so many times",
+    examples: ["ignore 1 99"],
+    run(workspace, argument) {
+      const [number, count] = splitWord(argument);
+      const point = pointNumbered(workspace, number);
+      point.ignoreCount = Math.max(0, workspace.evaluator.number(required(count, "a count")));
+      workspace.say([`${pointName(point)} will be passed ${counted(point.ignoreCount, "time")}.`]);
+    },
+  },
+  {
+    name: "delete",
+    aliases: ["d", "del"],
+    takes: "[NUMBER...]",
+    summary: "Delete breakpoints; all, if none is given",
+    examples: ["delete 2 4-6"],
+    run(workspace, argument) {
+      for (const point of pointsNumbered(workspace, argument)) workspace.debug.points.delete(point);
+    },
+  },
+  {
+    name: "clear",
+    takes: "[LOCATION]",
+    summary: "Delete the breakpoints at a location",
+    examples: ["clear page_in"],
+    run(workspace, argument) {
+      const { points } = workspace.debug;
+      const addresses = workspace.locate(argument).sites.map(({ address }) => address);
+      const found = points.all.filter(
+        ({ trigger }) => trigger.kind === "break" && trigger.sites.some(({ address }) => addresses.includes(address)),
+      );
+      if (found.length === 0) throw new InputError("There is no breakpoint there.");
+      for (const point of found) points.delete(point);
+      workspace.say(found.map((point) => `${pointName(point)} is deleted.`));
+    },
+  },
+  { ...switcher("disable", false, "Switch breakpoints off; all, if none is given"), aliases: ["dis", "disa"] },
+  switcher("enable", true, "Switch breakpoints on again"),
+];
+
+export function pointsText({ debug }: Workspace): Text[] {
+  const rows = debug.points.all.map((point) => {
+    const { id, trigger, text, isEnabled, hitCount, condition, ignoreCount } = point;
+    const { address } =
+      trigger.kind === "break" ? trigger.sites[0] : trigger.kind === "watch" ? trigger : { address: undefined };
+    const what = [
+      text,
+      condition ? ` if ${condition.text}` : "",
+      ignoreCount ? ` (passed ${ignoreCount} more times)` : "",
+    ];
+    const kind = pointName(point).replace(/ \d+$/, "").toLowerCase();
+    return [id, kind, isEnabled ? "y" : "n", hitCount, address === undefined ? "" : addressText(address), what];
+  });
+  return rows.length
+    ? table(rows, ["Num", "Type", "Enb", "Hits", "Address", "What"])
+    : ["No breakpoints or watchpoints."];
+}
+
+function setBreakpoint(workspace: Workspace, argument: string, isTemporary: boolean): void {
+  const { view, points } = workspace.debug;
+  const [text, condition] = splitCondition(workspace, argument);
+  const { sites, line: given } = workspace.locate(text);
+  const [{ address, space }] = sites;
+  const source = given ?? (space === "linear" ? view.symbols.lineAt(address) : undefined);
+  const point = points.add({ kind: "break", sites }, text || hex(address), { isTemporary, condition });
+  const count = sites.filter(({ isAlias }) => !isAlias).length;
+  const where = [space === "physical" ? "physical " : "", addressText(address), source ? [": ", fileText(source)] : ""];
+  workspace.say([line`${pointName(point)} at ${where}${count > 1 ? ` (${count} places)` : ""}`]);
+}
+
+function watcher(name: string, on: WatchKind, summary: string): Command {
+  const run = (workspace: Workspace, argument: string): void => {
+    const { evaluator, debug } = workspace;
+    const [text, condition] = splitCondition(workspace, argument.replace(/^-l(ocation)?\s+/, ""));
+    const trigger = evaluator.isPlace(required(text, "a variable, an address or an expression"))
+      ? ({ kind: "watch", on, ...evaluator.extent(text, WORD) } as const)
+      : valueTrigger(workspace, text);
+    if (on !== "change" && (trigger.kind !== "watch" || trigger.space === "physical")) {
+      throw new InputError("Reads can be watched only in memory, and by a linear address.");
+    }
+    const point = debug.points.add(trigger, text, { condition });
+    const extent =
+      trigger.kind === "watch"
+        ? line`${counted(trigger.length, "byte")} at ${addressText(trigger.address)}`
+        : "its value, checked after every instruction";
+    workspace.say([line`${pointName(point)}: ${text} (${extent})`]);
+  };
+  return { name, summary, run, takes: "EXPRESSION [if CONDITION]", examples: [`${name} *0x40000000`] };
+}
+
+function valueTrigger({ evaluator }: Workspace, text: string): Trigger {
+  const { ask } = evaluator.question(text);
+  return { kind: "value", value: { text, ask: () => ask().number } };
+}
+
+function catcher(name: string, summary: string, isTemporary: boolean): Command {
+  const subcommands = CATCHES.map(({ trigger, ...event }): Command => {
+    const run = (workspace: Workspace, argument: string): void => {
+      const [text, condition] = splitCondition(workspace, argument);
+      if (text && !event.takes) throw new InputError(`"catch ${event.name}" takes only a condition, after "if".`);
+      const caught = trigger(workspace, text.match(/[^\s,]+/g) ?? []);
+      const point = workspace.debug.points.add(caught, `${event.name} ${text}`.trim(), { isTemporary, condition });
+      workspace.say([`${pointName(point)} (${point.text})`]);
+    };
+    return { ...event, run };
+  });
+  return {
+    name,
+    summary,
+    subcommands,
+    takes: "EVENT [if CONDITION]",
+    examples: ["exception 14 if $cr2 < 0x1000", "interrupt 0x80", "cr3", "port out 0x1f7"].map(
+      (each) => `${name} ${each}`,
+    ),
+    run(workspace, argument) {
+      const [word, rest] = splitWord(required(argument, `an event: ${CATCHES.map((each) => each.name).join(", ")}`));
+      findCommand(subcommands, word, name).run(workspace, rest);
+    },
+  };
+}
+
+function switcher(name: string, isEnabled: boolean, summary: string): Command {
+  const run = (workspace: Workspace, argument: string): void => {
+    for (const point of pointsNumbered(workspace, argument)) point.isEnabled = isEnabled;
+  };
+  return { name, summary, run, takes: "[NUMBER...]", examples: [`${name} 1`] };
+}
+
+function exception(workspace: Workspace, word: string): number {
+  const names = Object.entries(EXCEPTION_NAMES).map(([vector, [mnemonic]]) => [mnemonic.replace("#", ""), vector]);
+  const named = names.find(([name]) => name === word.replace("#", "").toUpperCase());
+  if (named) return Number(named[1]);
+  if (/^#/.test(word))
+    throw new InputError(
+      `There is no exception ${word}.${didYouMean(
+        word,
+        names.map(([name]) => `#${name}`),
+      )}`,
+    );
+  return numberUpTo(workspace, word, LAST_EXCEPTION, "exception");
+}
+
+function ports(workspace: Workspace, words: string[]): Trigger {
+  const direction = words.find((word) => word === "in" || word === "out");
+  const numbers = words.filter((word) => word !== direction).flatMap((word) => word.split("-"));
+  const [first, last = first] = numbers.map((word) => numberUpTo(workspace, word, LAST_PORT, "port"));
+  if (first === undefined || last < first || numbers.length > 2) {
+    throw new InputError('Give a port or a range of them, as in "catch port out 0x1f0 0x1f7".');
+  }
+  return { kind: "port", first, last, direction };
+}
+
+function numberUpTo({ evaluator }: Workspace, text: string, last: number, what: string): number {
+  const number = evaluator.number(text);
+  if (number < 0 || number > last) throw new InputError(`There is no ${what} ${text}: they go from 0 to ${last}.`);
+  return number;
+}
+
+function splitCondition(workspace: Workspace, argument: string): [string, Question<boolean> | undefined] {
+  const found = /(^|\s)if\b/.exec(argument);
+  if (!found) return [argument, undefined];
+  return [
+    argument.slice(0, found.index).trim(),
+    conditionOf(workspace, argument.slice(found.index + found[0].length).trim()),
+  ];
+}
+
+function conditionOf({ evaluator }: Workspace, text: string | undefined): Question<boolean> | undefined {
+  if (text === undefined) return undefined;
+  const { ask } = evaluator.question(text);
+  return { text, ask: () => ask().number !== 0n };
+}
+
+function pointNumbered({ debug }: Workspace, word: string): Point {
+  if (!/^\d+$/.test(word)) throw new InputError('This needs the number of a breakpoint. See "info breakpoints".');
+  return debug.points.get(Number(word));
+}
+
+function pointsNumbered(workspace: Workspace, argument: string): Point[] {
+  const { all } = workspace.debug.points;
+  const words = argument.replace(/^b[a-z]*\s*/, "").match(/[^\s,]+/g);
+  return (
+    words?.flatMap((word) => {
+      const [, first, last] = /^(\d+)-(\d+)$/.exec(word) ?? [];
+      return last ? all.filter(({ id }) => id >= Number(first) && id <= Number(last)) : pointNumbered(workspace, word);
+    }) ?? all
+  );
+}
