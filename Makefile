@@ -5,14 +5,19 @@ MODULES := node_modules/.package-lock.json
 INSTALL := $(BIN)/tsx scripts/install-tools.ts
 
 .PHONY: run debug view build test lint interop vectors bench clean
+.DELETE_ON_ERROR:
 
 run debug view: build
 	@$(FAULTLINE) $@ $(ARGS)
 
-# Without NASM the committed build of the sample kernel will do.
-build: $(MODULES)
+build: build/sample.img dist/faultline.cjs
+
+# Without NASM, the committed build of the sample kernel will do.
+build/sample.img: $(MODULES) scripts/build-kernel.ts $(shell find kernel -name '*.asm' -o -name '*.inc')
 	@$(INSTALL) nasm || true
 	@$(BIN)/tsx scripts/build-kernel.ts
+
+dist/faultline.cjs: $(MODULES) package.json $(shell find emulator scripts -type f)
 	@$(BIN)/tsx scripts/build.ts
 
 test: $(MODULES)

@@ -1,4 +1,5 @@
 // Bundles the command and the library into dist/, so that the package needs nothing else at run time.
+import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
@@ -45,9 +46,18 @@ const importMetaUrl = require("node:url").pathToFileURL(__filename).href;`,
     define: { BUNDLE_NAME: JSON.stringify(name) },
   });
   publish("faultline.cjs", launcher, 0o755);
+  if (!readdirSync(DIST).some((file) => file.startsWith(`${name}.${process.version}-`))) fillCodeCache();
   for (const old of readdirSync(DIST).filter((file) => file.startsWith("command-") && !file.startsWith(name))) {
     const age = Date.now() - (statSync(`${DIST}/${old}`, { throwIfNoEntry: false })?.mtimeMs ?? 0);
     if (age > KEEP_OLD_MILLISECONDS) rmSync(`${DIST}/${old}`, { force: true });
+  }
+}
+
+/** A boot disk and a Multiboot kernel take most of the code that starts a run through V8's compiler. */
+function fillCodeCache(): void {
+  const env = { ...process.env, FAULTLINE_BUILDS_CACHE: "1" };
+  for (const args of [["--max-instructions", "1e6"], ["test/guests/workloads/empty.elf"]]) {
+    spawnSync(process.execPath, [`${DIST}/faultline.cjs`, "run", ...args], { env, stdio: "ignore" });
   }
 }
 

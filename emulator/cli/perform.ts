@@ -17,6 +17,7 @@ const SIGNAL_STATUSES: Partial<Record<Cause, number>> = { SIGHUP: 129, SIGINT: 1
 export interface Performance {
   readonly report: Report;
   readonly status: number;
+  readonly cause: Cause | undefined;
 }
 
 export async function perform(guest: LoadedGuest, options: DriveOptions, sinks: Sinks): Promise<Performance> {
@@ -45,7 +46,11 @@ export async function perform(guest: LoadedGuest, options: DriveOptions, sinks: 
   standardError.write(`${isMidLine ? "\n" : ""}${words}`);
   writeResultFiles(options, run.machine, report);
   if (broken && !wasPipeClosed) throw new InputError(`cannot write ${broken.name}: ${reasonOf(broken.failure)}`);
-  return { report, status: (report.outcome === "interrupted" && cause && SIGNAL_STATUSES[cause]) || statusOf(report) };
+  return {
+    report,
+    cause,
+    status: (report.outcome === "interrupted" && cause && SIGNAL_STATUSES[cause]) || statusOf(report),
+  };
 }
 
 /** Where both go to one place, the guest's output and the trace stay in order. */

@@ -55,7 +55,8 @@ export async function main(args: readonly string[]): Promise<number> {
     gdb,
     startsWithoutGdb: !startsStopped,
   };
-  const { report, status } = await perform(guest, driving, sinks);
+  const { report, status, cause } = await perform(guest, driving, sinks);
+  if (report.outcome === "interrupted" && cause === "quit") return 0;
   return report.exitCode === null ? status : ((report.exitCode << 1) | 1) & 0xff;
 }
 

@@ -57,7 +57,11 @@ export function loadGuest(options: RunOptions, assembler = assemble): LoadedGues
   try {
     const { image: path, disk = [], floppy, cdrom, bios } = options;
     const isSample = disk.length === 0 && !(path ?? floppy ?? cdrom ?? bios);
-    const image = isSample ? sampleImage() : path === undefined ? undefined : loadImage(path, options, files, assembler);
+    const image = isSample
+      ? sampleImage()
+      : path === undefined
+        ? undefined
+        : loadImage(path, options, files, assembler);
     if (options.define?.length && !image?.warnings) throw new InputError("--define needs NASM source as the image");
     return {
       config: setUp(image, configure(options, isSample ? SAMPLE_MEMORY : DEFAULT_MEMORY, files)),

@@ -1,4 +1,3 @@
-import { spawnSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -6,6 +5,7 @@ import { InputError } from "../common/errors.ts";
 import { MiB } from "../common/sizes.ts";
 import { printable } from "../common/text.ts";
 import type { SymbolInput } from "../symbols/inputs.ts";
+import { loadBuiltin } from "./builtins.ts";
 import { linkAlone } from "./link.ts";
 import { type PreparedSources, prepareSources } from "./nasm-sources.ts";
 import { readRegularFile } from "./symbol-files.ts";
@@ -82,7 +82,7 @@ function link(object: Uint8Array, path: string): Uint8Array {
 }
 
 function runNasm(sources: PreparedSources, options: readonly string[]): { map: Uint8Array; warnings: string[] } {
-  const result = spawnSync("nasm", options, {
+  const result = loadBuiltin("node:child_process").spawnSync("nasm", options, {
     stdio: ["ignore", "pipe", "pipe"],
     maxBuffer: LARGEST_OUTPUT,
     timeout: TIME_LIMIT_SECONDS * 1000,

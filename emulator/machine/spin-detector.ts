@@ -10,6 +10,8 @@ export type Spin = "spinning" | "faulting";
 /** The longest loop that is recognised, in instructions. */
 const LONGEST_LAP = 160;
 const SHORTEST_INTERVAL = 1 << 10;
+/** Up to this the interval doubles, because single steps are dear while the host has compiled nothing. */
+const EARLY_INTERVAL = 1 << 16;
 const LONGEST_INTERVAL = 1 << 22;
 const ALL_ADDRESSES = 2 ** 32;
 /** Instructions through which something from outside can end a loop. */
@@ -42,8 +44,11 @@ export class SpinDetector {
 
   /** The first moment after `time` at which to look. It depends on nothing else, so every run ends at the same count. */
   nextLook(time: number): number {
-    const eighth = 2 ** Math.floor(Math.log2(time / 8 + 1));
-    const interval = Math.min(Math.max(eighth, SHORTEST_INTERVAL), LONGEST_INTERVAL);
+    const power = 2 ** Math.floor(Math.log2(time + 1));
+    const interval = Math.min(
+      Math.max(power / 8, Math.min(power, EARLY_INTERVAL), SHORTEST_INTERVAL),
+      LONGEST_INTERVAL,
+    );
     return (Math.floor(time / interval) + 1) * interval;
   }
 

@@ -1,4 +1,5 @@
 // The one module that is not made from guest code. It takes execution from region to region without JavaScript.
+import { Signal } from "../common/signal.ts";
 import { Word } from "../cpu/registers.ts";
 import { Area } from "../memory/arena.ts";
 import { Page } from "../memory/page.ts";
@@ -19,9 +20,12 @@ export interface Dispatcher {
 const REGION_TYPE = 0;
 const SETTLE = 1;
 
+/** Just before any WebAssembly is compiled. */
+export const firstCompilation = new Signal<void>();
 let compiled: WebAssembly.Module | undefined;
 
 export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.Table): Dispatcher {
+  if (!compiled) firstCompilation.emit();
   compiled ??= new WebAssembly.Module(
     encodeModule({
       imports: [],
