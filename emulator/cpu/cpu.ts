@@ -146,6 +146,11 @@ export class Cpu {
     if (high && this.flags.has(Flag.Interrupt)) this.counter.endSlice();
   }
 
+  /** Whether the next step enters a hardware interrupt's handler. A debug trap that is due comes first. */
+  get takesInterrupt(): boolean {
+    return this.interruptRequest && this.flags.has(Flag.Interrupt) && !this.isShadowed && !this.debug.pending;
+  }
+
   get isShadowed(): boolean {
     return this.counter.shadowedTick === this.counter.now;
   }

@@ -74,7 +74,7 @@ function tryToEnter(cpu: Cpu, interrupt: Interrupt): Fault | undefined {
     return undefined;
   } catch (thrown) {
     if (!(thrown instanceof Fault)) throw thrown;
-    if (!isContributory(thrown.vector)) return thrown;
+    if (thrown.vector === Vector.PageFault) return thrown;
     return new Fault(thrown.vector, thrown.errorCode | EXTERNAL_BIT, thrown.violation);
   }
 }

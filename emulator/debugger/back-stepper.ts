@@ -10,7 +10,6 @@ import type { Frame } from "../symbols/backtrace.ts";
 import type { GuestView } from "../symbols/guest-view.ts";
 import type { LineAt } from "../symbols/symbols.ts";
 import type { Journey } from "./journey.ts";
-import { takesInterrupt } from "./lookout.ts";
 import * as spots from "./spots.ts";
 import { type Passes, passesOver } from "./stepper.ts";
 import type { Sliced, Subscription } from "./target.ts";
@@ -185,6 +184,6 @@ export class BackStepper {
 
   private nextInstruction(): Instruction | undefined {
     const { cpu } = this;
-    return takesInterrupt(cpu) ? undefined : this.view.instructionAt(cpu.instructionAddress, cpu.cs.size);
+    return cpu.takesInterrupt ? undefined : this.view.instructionAt(cpu.instructionAddress, cpu.cs.size);
   }
 }

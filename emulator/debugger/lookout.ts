@@ -74,7 +74,7 @@ export class Lookout {
   arrive(): void {
     const { cpu } = this;
     const isMapped = cpu.mmu.peekPhysical(cpu.instructionAddress) !== undefined;
-    if (!isMapped || cpu.activity !== "running" || cpu.isRepeating || takesInterrupt(cpu)) return;
+    if (!isMapped || cpu.activity !== "running" || cpu.isRepeating || cpu.takesInterrupt) return;
     for (const point of this.points) {
       if (point.trigger.kind === "break" && point.trigger.sites.some((site) => isAtSite(cpu, site))) {
         this.report(point, { kind: "break" }, cpu.context);
@@ -169,11 +169,6 @@ export class Lookout {
     const conditionError = holds instanceof InputError ? holds.message : undefined;
     if (holds) this.onHit({ point, detail, cause, conditionError, time: this.machine.now });
   }
-}
-
-/** Whether the next step enters a hardware interrupt's handler, in place of an instruction. */
-export function takesInterrupt(cpu: Cpu): boolean {
-  return cpu.takesInterrupt;
 }
 
 function attempt<Result>(work: () => Result): Result | InputError {

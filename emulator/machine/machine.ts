@@ -211,7 +211,7 @@ export class Machine {
     const horizon = Math.min(until, this.clock.nextDeadline, this.inputs.nextTime, isReplaying ? this.furthest : until);
     for (const drive of this.board.allDisks) drive.persisting = !isReplaying;
 
-    if (cpu.interruptRequest && cpu.flags.has(Flag.Interrupt) && !cpu.isShadowed) {
+    if (cpu.takesInterrupt) {
       spin.stop();
       this.guarded(() => deliverInterrupt(cpu, this.board.acknowledgeInterrupt()));
       cpu.counter.tick(1);

@@ -317,4 +317,47 @@ probe "icebp leaves DR6"
 try icebp
     show dr6
 
+probe "a breakpoint on the frame of an int"
+    idt_gate 0x81, PRESENT | INTERRUPT_GATE32, CODE, %$mark
+    breakpoint 0, FRAME + 8, ON_WRITE
+    mov esp, FRAME + 12
+    int 0x81
+    here
+    mov esp, STACK
+outcome
+
+probe "a breakpoint on a handler's first instruction"
+    idt_gate 6, PRESENT | INTERRUPT_GATE32, CODE, %$mark
+    breakpoint 0, %$mark, ON_EXECUTE
+    ud2
+try nop
+    show_status
+
+probe "an instruction breakpoint comes before the fault of its fetch"
+    first_page_absent
+    breakpoint 0, WINDOW, ON_EXECUTE
+    mov dword [mark], WINDOW
+    jmp WINDOW
+outcome
+
+probe "the walker's own accesses meet no breakpoint"
+    breakpoint 0, TABLE, ON_ACCESS | BYTES_4
+try mov [WINDOW], eax
+
+probe "a compare that fails still writes"
+    breakpoint 0, FRAME, ON_WRITE
+    mov eax, 1
+try cmpxchg [FRAME], ebx
+
+probe "a long nop reads nothing"
+    breakpoint 0, FRAME, ON_ACCESS
+try nop dword [FRAME]
+
+probe "a step in ring 3 to a fault of the next fetch"
+    restrict TABLE, U
+    mov dword [mark], WINDOW
+    user FLAG_TF
+    jmp WINDOW
+outcome
+
     jmp power_off

@@ -357,4 +357,47 @@ probe "an absent ring 0 stack"
 try int FINISH
     show [saved.cs], [saved.esp]
 
+probe "EXT: a handler in ring 3 has a misaligned stack"
+    flat S1, CODE0 | CONFORMING
+    idt_gate 6, PRESENT | TRAP_GATE32, S1, %$end
+    set_bits cr0, CR0_AM
+    user FLAG_AC
+    dec esp
+try ud2
+
+probe "a handler keeps AC, DF and IOPL"
+    idt_gate 6, PRESENT | INTERRUPT_GATE32, CODE, %$end
+    user FLAG_AC | FLAG_DF | IOPL2
+try ud2
+    show [saved.eflags]
+
+probe "a gate's RPL is ignored"
+    idt_gate 6, PRESENT | INTERRUPT_GATE32, CODE | 3, %$end
+try ud2
+    show [saved.cs]
+
+probe "a gate across pages"
+    mov esi, IDT
+    mov edi, EDGE - 0x81 * 8 - 4
+    mov ecx, 0x81 * 8
+    rep movsb
+    load_table lidt, EDGE - 0x81 * 8 - 4, 0x7FF
+    second_page_absent
+    user
+try int 0x81
+
+interrupted "a load of SS after sti lengthens the shadow"
+    here
+    sti
+    mov ss, dx
+    nop
+    nop
+outcome
+
+interrupted "a load of SS that faults casts no shadow"
+    idt_gate 13, PRESENT | TRAP_GATE32, CODE, %$mark
+    sti
+    mov ss, ax
+try nop
+
     jmp power_off

@@ -81,4 +81,37 @@ probe "the second page of an instruction is remapped"
 try call EDGE - 1
     show [saved.ebx]
 
+; Volume 3, "Masking Exceptions and Interrupts When Switching Stacks": the trap is delayed, not lost. Bochs loses it.
+probe "a breakpoint on a load of SS traps in the handler of the int after it"
+    mov word [FRAME], DATA
+    idt_gate 0x81, PRESENT | INTERRUPT_GATE32, CODE, %$mark
+    load dr0, FRAME
+    load dr7, 0x30002               ; on any access
+    mov ss, [FRAME]
+    int 0x81
+try nop
+    show dr6
+
+; Volume 3, "Priority Among Simultaneous Exceptions and Interrupts". Bochs takes the breakpoint first.
+probe "an interrupt comes before an instruction breakpoint"
+    call raise_interrupt
+    load dr0, %$mark
+    load dr7, 2
+    ring 0, FLAG_IF
+try nop
+
+; Volume 3, "PDPTE Registers": of CR0's bits, only CD, NW and PG load them. Bochs loads them for WP too.
+probe "a change of CR0.WP keeps the cached pointers"
+    mov dword [SPARE], SPARE + 0x1000 | P
+    mov dword [SPARE + 8], SPARE + 0x1000 | P
+    mov dword [SPARE + 0x1000], P | W | PS
+    mov dword [SPARE + 0x1008], 0x200000 | P | W | PS
+    clear_bits cr0, CR0_PG
+    load cr3, SPARE
+    set_bits cr4, CR4_PAE
+    set_bits cr0, CR0_PG
+    mov dword [SPARE + 8], 0
+    set_bits cr0, CR0_WP
+try mov eax, [WINDOW]
+
     jmp power_off

@@ -265,4 +265,43 @@ probe "both at once"
 outcome
     show [FRAME]
 
+%macro left_over 5                  ; name, and the base, limit, access byte and flags that FS keeps
+probe %1
+    describe S1, %2, %3, %4, %5
+    load fs, S1
+    real_mode
+    mov fs, ax
+%endmacro
+
+left_over "a read-only segment stays so", 0, 0xFFFF, PRESENT | READ_ONLY, 0
+try mov [fs:LOW], al
+
+left_over "so does one that expands down", 0, 0xFFF, DATA0 | EXPAND_DOWN, 0
+    mov al, [fs:0x1000]
+try mov al, [fs:0xFFF]
+
+probe "a null selector from protected mode is unusable"
+    load fs, 0
+    real_mode
+try mov al, [fs:0]
+
+probe "until it is loaded"
+    load fs, 0
+    real_mode
+    mov fs, ax
+try mov al, [fs:0]
+
+probe "a big stack stays big"
+    real_mode
+    set_bits cr0, CR0_PE
+    load ss, DATA
+    clear_bits cr0, CR0_PE
+    load ss, 0
+    mov esp, 0x20000
+    push ax
+    mov ebx, esp
+    mov esp, LOW_STACK
+outcome
+    show [saved.ebx]
+
     jmp power_off

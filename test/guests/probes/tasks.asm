@@ -349,4 +349,63 @@ probe "a bad ring 0 stack in the TSS"
 try ud2
     show [saved.cs], [saved.esp]
 
+probe "the trap bit comes before an interrupt"
+    call raise_interrupt
+    task TASK_A, TSS_A, %$mark
+    mov word [TSS_A + Task.trap], 1
+    or dword [TSS_A + Task.eflags], FLAG_IF
+    jmp TASK_A:0
+try nop
+
+probe "an interrupt comes before a new task's first instruction"
+    call raise_interrupt
+    task TASK_A, TSS_A, %$mark
+    or dword [TSS_A + Task.eflags], FLAG_IF
+    jmp TASK_A:0
+try nop
+
+probe "a switch takes no reserved flags"
+    task TASK_A, TSS_A, %$mark
+    mov dword [TSS_A + Task.eflags], 0xFFC08028
+    jmp TASK_A:0
+try nop
+    show [saved.eflags]
+
+probe "a switch does not save CR3 or the LDT"
+    task TASK_A, TSS_A, %$mark
+    mov dword [tss + Task.cr3], 0x1234
+    load_ldt
+    jmp TASK_A:0
+try nop
+    show [tss + Task.cr3], [tss + Task.ldt]
+
+; These two are sweeps, which print no CR2: the manual does not say which byte the processor tries first.
+sweep "a TSS whose end is on an absent page", 1
+    task TASK_A, EDGE - 0x60, %$end
+    second_page_absent
+try jmp TASK_A:0
+    fold [SLOT(TASK_A) + 4], [SLOT(MAIN_TASK) + 4]
+end_sweep
+
+sweep "ltr must write the busy bit", 1
+    task TASK_A, TSS_A, %$end
+    restrict PTE(gdt), W
+    or byte [gdt + CODE + 5], 1
+    or byte [gdt + DATA + 5], 1
+    set_bits cr0, CR0_WP
+    mov ax, TASK_A
+try ltr ax
+end_sweep
+
+probe "a new task's error code on an absent stack"
+    task TASK_A, TSS_A, %$mark
+    mov dword [TSS_A + Task.esp], EDGE
+    first_page_absent
+    idt_gate 13, PRESENT | TASK_GATE, TASK_A, 0
+    rescue 14
+    mov ax, 0xFFF8
+    mov fs, ax
+try nop
+    show [saved.ebx]
+
     jmp power_off

@@ -369,4 +369,88 @@ probe "one frame runs at two addresses"
 try call WINDOW
     show [saved.ecx], [saved.ebx]
 
+probe "the global bit of a directory entry means nothing"
+    set_bits cr4, CR4_PGE
+    or dword [PDE], G
+    mov eax, [WINDOW]
+    first_page_absent
+try mov eax, [WINDOW]
+
+probe "a global 4 MiB page survives CR3"
+    set_bits cr4, CR4_PGE | CR4_PSE
+    mov dword [PDE], P | PS | G
+    mov eax, [WINDOW]
+    restrict PDE, P
+try mov eax, [WINDOW]
+
+probe "setting CR4.PSE flushes"
+    or dword [PDE], PS
+    mov eax, [WINDOW]
+    set_bits cr4, CR4_PSE
+try mov eax, [WINDOW]
+
+probe "clearing WP takes effect at once"
+    restrict TABLE, W
+    set_bits cr0, CR0_WP
+    mov eax, [WINDOW]
+    clear_bits cr0, CR0_WP
+try mov [WINDOW], eax
+
+probe "an access wraps at the top of the linear addresses"
+    mov dword [DIRECTORY + 4092], TABLE | P
+    mov dword [TABLE + 4092], FRAME | P
+    restrict PTE(0), P
+    describe S1, 0xFFFFFFF0, 0xFF, DATA0
+    load fs, S1
+try mov eax, [fs:0xE]
+
+probe "a page where no memory answers reads as ones"
+    mov dword [TABLE], 0x80000000 | P | W
+    mov [WINDOW], eax
+try mov ebx, [WINDOW]
+    show [saved.ebx]
+
+probe "and holds no instruction"
+    mov dword [TABLE], 0x80000000 | P
+    try_fetch WINDOW
+
+probe "a descriptor across pages"
+    mov esi, gdt
+    mov edi, EDGE - S1 - 4
+    mov ecx, GDT_SIZE
+    rep movsb
+    load_table lgdt, EDGE - S1 - 4, GDT_SIZE - 1
+    second_page_absent
+    mov ax, S1
+try mov fs, ax
+
+probe "lar faults on an absent LDT"
+    restrict PTE(TABLES_END), P
+    describe LOCAL, TABLES_END, 0xFF, PRESENT | LDT, 0
+    load_ldt
+    mov ax, IN_LDT
+try lar ebx, ax
+
+probe "another fault leaves CR2"
+    load cr2, 0x1234
+try mov [cs:WINDOW], eax
+    show cr2
+
+pae "clearing NXE makes bit 63 reserved", EFER_NXE
+    mov dword [PAE_PTE + 4], NX
+    mov eax, [WINDOW]
+    set_msr MSR_EFER, 0
+    invlpg [WINDOW]
+try mov eax, [WINDOW]
+
+pae "a change of CR0.CD loads the pointers"
+    mov dword [POINTERS + 8], 0
+    set_bits cr0, CR0_CD
+try mov eax, [WINDOW]
+
+pae "invlpg does not"
+    mov dword [POINTERS + 8], 0
+    invlpg [WINDOW]
+try mov eax, [WINDOW]
+
     jmp power_off

@@ -179,4 +179,24 @@ probe "the frame that enters is cut by an absent page"
 try iretd
     show [saved.esp], [saved.cs]
 
+probe "entering drops the top of EIP"
+    pushes 0, 0, 0, 0
+    frame LOW_STACK, 0, FLAG_VM | IOPL3, 0xFFFF, OFFSET16(.entry) + 0x10000
+    iretd
+    bits 16
+.entry:
+try nop
+
+probe "rdtsc under CR4.TSD"
+    set_bits cr4, CR4_TSD
+    v86
+try rdtsc
+
+probe "a count of 32 bits meets the limit"
+    v86
+    mov ecx, 4
+    mov esi, 0xFFFE
+try a32 rep lodsb
+    show [saved.ecx], [saved.esi]
+
     jmp power_off
