@@ -3,6 +3,7 @@ import { ImageError } from "../boot/image-error.ts";
 import { InputError } from "../common/errors.ts";
 import { printableLines } from "../common/text.ts";
 import { enableBranchHints } from "../host/v8-flags.ts";
+import { THREAD_ARGUMENT } from "../testing/thread-argument.ts";
 import { standardError } from "./streams.ts";
 
 export { restoreV8Flags } from "../host/v8-flags.ts";
@@ -18,6 +19,7 @@ export interface Command {
 
 const COMMANDS: Readonly<Record<string, Command>> = {
   run: { summary: "Boot a kernel, and explain it if it crashes", load: () => import("./run.ts") },
+  debug: { summary: "Step through a kernel, forwards and backwards", load: () => import("./debug.ts") },
   test: { summary: "Run the tests in *.faultline.yaml files", load: () => import("./test.ts") },
   qemu: { summary: "Stand in for qemu-system-i386 in a Makefile", load: () => import("./qemu.ts") },
   view: { summary: "Watch paging happen, in the browser", load: () => import("./view.ts") },
@@ -28,6 +30,7 @@ export async function main(args: readonly string[]): Promise<number> {
   enableBranchHints();
   const [name, ...rest] = args;
   try {
+    if (name === THREAD_ARGUMENT) return await (await import("../testing/worker.ts")).serveJobs();
     if (Object.hasOwn(COMMANDS, name)) return await (await COMMANDS[name].load()).main(rest);
     (await import("./help.ts")).answerWithoutCommand(args, COMMANDS);
     return 0;

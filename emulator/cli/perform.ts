@@ -21,6 +21,11 @@ export interface Performance {
 }
 
 export async function perform(guest: LoadedGuest, options: DriveOptions, sinks: Sinks): Promise<Performance> {
+  return finishRun(startRun(guest, options, sinks), options, sinks);
+}
+
+/** Takes a guest to its first instruction. */
+export function startRun(guest: LoadedGuest, options: DriveOptions, sinks: Sinks): Run {
   for (const warning of guest.warnings) standardError.write(`${warning}\n`);
   const run = new Run(guest, {
     beforePowerOn: (machine, symbols) => {
@@ -29,6 +34,10 @@ export async function perform(guest: LoadedGuest, options: DriveOptions, sinks: 
     },
   });
   run.awaitText(options.until);
+  return run;
+}
+
+export async function finishRun(run: Run, options: DriveOptions, sinks: Sinks): Promise<Performance> {
   const driver = new Driver(run, options, sinks);
   const pause = await driver.drive();
   const { cause, console } = driver;

@@ -121,8 +121,8 @@ export class Debugger {
     );
   }
 
-  /** To an instruction count in the past or the future, past all points. */
-  goto(time: number): Sliced<Pause> {
+  /** To an instruction count in the past or the future, past all points. With `waits`, an idle guest's time passes. */
+  goto(time: number, waits = false): Sliced<Pause> {
     const { machine } = this;
     const { start } = this.run.history;
     return this.travel(
@@ -131,7 +131,7 @@ export class Debugger {
         const known = Math.max(start, Math.min(time, machine.furthest));
         if (!(yield* journey.seek(known))) return { reason: "interrupted" };
         if (machine.ending) return { reason: "stopped", stop: { kind: "ended", ending: machine.ending } };
-        return time < start ? { reason: "history-start" } : yield* journey.forward(time);
+        return time < start ? { reason: "history-start" } : yield* journey.hurry(time, waits);
       },
       [],
     );
@@ -165,7 +165,12 @@ export class Debugger {
     const idle = pause?.reason === "stopped" && pause.stop.kind === "idle" ? pause.stop : undefined;
     const stop: Stop = machine.ending ? { kind: "ended", ending: machine.ending } : (idle ?? { kind: "time" });
     try {
-      return explainer.explain(stop);
+      const explanation = explainer.explain(stop);
+      const { story } = explanation;
+      const isUndecided = stop.kind === "time" && story?.kind === "exception";
+      return isUndecided
+        ? { ...explanation, story: { ...story, summary: "the guest is handling an exception" } }
+        : explanation;
     } finally {
       history.goto(now);
     }
@@ -218,9 +223,10 @@ export class Debugger {
   }
 
   private setOut(points: readonly Point[], hitsAtOrigin: boolean): Journey {
-    const { limit, waitsForInput } = this;
+    const { limit } = this;
     this.isInterrupted = false;
     const isInterrupted = (): boolean => this.isInterrupted;
+    const waitsForInput = (): boolean => this.waitsForInput;
     return new Journey(this.run, this.memory, { points, limit, waitsForInput, hitsAtOrigin, isInterrupted });
   }
 

@@ -122,8 +122,10 @@ export interface ListedInstruction extends Place {
   readonly bytes: Uint8Array;
   /** In NASM's syntax. */
   readonly text: string;
-  /** What it jumps to, or the memory that it names. */
-  readonly refersTo: Place | undefined;
+  /** What it jumps to. */
+  readonly target: Place | undefined;
+  /** The memory that it names. */
+  readonly operand: Place | undefined;
 }
 
 /** The instruction at an address; undefined where that is not mapped. */
@@ -146,8 +148,13 @@ export function instructionAt(
     ({ kind, base }) => kind === Kind.Memory && base === Reg.None,
   );
   const operand = named && view.placeOf(dataAddress(cpu, named.segment, named.value & named.addressMask));
-  const refersTo = target === undefined ? operand : view.placeOf(base + target, base);
-  return { ...view.placeOf(address, base), bytes: bytes.subarray(0, instruction.length), text, refersTo };
+  return {
+    ...view.placeOf(address, base),
+    bytes: bytes.subarray(0, instruction.length),
+    text,
+    target: target === undefined ? undefined : view.placeOf(base + target, base),
+    operand,
+  };
 }
 
 function dataAddress(cpu: Cpu, segment: Seg, offset: number): number {

@@ -25,7 +25,7 @@ export interface JourneyOptions {
   /** No run goes past this count. */
   readonly limit: number;
   /** An idle guest that input could wake is no reason to stop. */
-  readonly waitsForInput: boolean;
+  waitsForInput(): boolean;
   /** Whether a breakpoint on the very first instruction counts. */
   readonly hitsAtOrigin: boolean;
   isInterrupted(): boolean;
@@ -40,6 +40,8 @@ export class Journey {
   private lookout: Lookout | undefined;
   /** The count at which breakpoints were last considered. */
   private considered: number;
+  /** The count at which breakpoints keep quiet. */
+  private excused: number;
   private work = 0;
 
   constructor(
@@ -49,11 +51,11 @@ export class Journey {
   ) {
     this.machine = run.machine;
     this.origin = this.machine.now;
-    this.considered = options.hitsAtOrigin ? -1 : this.origin;
+    this.considered = this.excused = options.hitsAtOrigin ? -1 : this.origin;
   }
 
   /** Runs until a count, or until `goal` calls its listener. */
-  *forward(until: number, goal?: Subscription): Sliced<Interruption | undefined> {
+  *forward(until: number, goal?: Subscription, idleness?: "pass" | "stop"): Sliced<Interruption | undefined> {
     const { machine, options } = this;
     const { history } = this.run;
     const lookout = this.forwardLookout();
@@ -68,13 +70,14 @@ export class Journey {
         if (options.isInterrupted()) return { reason: "interrupted" };
         if (machine.now >= options.limit) return { reason: "limit" };
         const from = machine.now;
-        const stop = this.run.advance(Math.min(until, options.limit, from + this.stride(lookout)));
+        const stop = this.run.advance(Math.min(until, options.limit, from + this.stride(lookout)), idleness === "pass");
         lookout.review();
         if (stop.kind === "ended") return { reason: "stopped", stop };
         if (this.hits.length > 0) return { reason: "hit" };
         if (stop.kind === "until") return { reason: "text" };
         if (stop.kind === "idle" && !isReached && machine.now < until) {
-          if (!(options.waitsForInput && stop.wakesOnInput)) return { reason: "stopped", stop };
+          const mayWake = options.waitsForInput() && stop.wakesOnInput && stop.how !== "faulting";
+          if (idleness || !mayWake) return { reason: "stopped", stop };
           yield "waiting";
         }
         yield* this.pace(machine.now - from, machine.cpu.activity === "halted" ? "resting" : "running");
@@ -82,6 +85,15 @@ export class Journey {
       return undefined;
     } finally {
       unsubscribe?.();
+    }
+  }
+
+  /** Runs to a count, and gives a front end no occasion to keep real time. With `waits`, idle time passes. */
+  *hurry(until: number, waits: boolean): Sliced<Interruption | undefined> {
+    const run = this.forward(until, undefined, waits ? "pass" : "stop");
+    for (let step = run.next(); ; step = run.next()) {
+      if (step.done) return step.value;
+      yield "seeking";
     }
   }
 
@@ -146,6 +158,11 @@ export class Journey {
     return this.options.isInterrupted();
   }
 
+  /** Passes the breakpoints on the next instruction, because it is being tried again after a handler. */
+  retry(): void {
+    this.excused = this.machine.now;
+  }
+
   /** Counts the breakpoints on the instruction at which a run forwards has ended. */
   arrive(): void {
     if (this.machine.now !== this.considered) this.lookout?.arrive();
@@ -163,7 +180,7 @@ export class Journey {
       if (this.count(hit)) machine.requestStop();
     };
     const isMuted = ({ trigger }: Point): boolean =>
-      this.run.history.isSeeking || (trigger.kind === "break" && machine.now === this.origin && !options.hitsAtOrigin);
+      this.run.history.isSeeking || (trigger.kind === "break" && machine.now === this.excused);
     this.lookout ??= new Lookout(machine, this.memory, options.points, onHit, isMuted);
     return this.lookout;
   }

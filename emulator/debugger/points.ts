@@ -56,7 +56,9 @@ export type PointOptions = Partial<Pick<Point, "isTemporary" | "condition">>;
 
 export class Points {
   /** `xchg bx, bx`. It is not in the list, and can only be disabled. */
-  readonly magic = newPoint(0, { kind: "magic" }, "xchg bx, bx", {});
+  readonly magic = newPoint(0, { kind: "magic" }, "xchg bx, bx");
+  /** Those of a remote debugger, by its own names for them. They are not in the list either. */
+  readonly remote = new Map<string, Point>();
   private readonly byId = new Map<number, Point>();
   private lastId = 0;
 
@@ -65,7 +67,7 @@ export class Points {
   }
 
   get enabled(): Point[] {
-    return [this.magic, ...this.byId.values()].filter(({ isEnabled }) => isEnabled);
+    return [this.magic, ...this.byId.values(), ...this.remote.values()].filter(({ isEnabled }) => isEnabled);
   }
 
   add(trigger: Trigger, text: string, options: PointOptions = {}): Point {
@@ -86,6 +88,11 @@ export class Points {
   }
 }
 
-function newPoint(id: number, trigger: Trigger, text: string, { isTemporary = false, condition }: PointOptions): Point {
+export function newPoint(
+  id: number,
+  trigger: Trigger,
+  text: string,
+  { isTemporary = false, condition }: PointOptions = {},
+): Point {
   return { id, trigger, text, isTemporary, condition, isEnabled: true, ignoreCount: 0, hitCount: 0 };
 }

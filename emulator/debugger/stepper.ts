@@ -79,6 +79,7 @@ export class Stepper {
       }
       const inHandler = yield* this.passHandler(entry, from);
       if (inHandler || this.entry || cpu.instructionAddress !== from.address) return inHandler;
+      journey.retry();
     }
   }
 

@@ -7,7 +7,7 @@ import { unescaped } from "../expressions/parser.ts";
 import { fromBytes } from "../guest-memory.ts";
 import type { LastWrite } from "../last-write.ts";
 import type { Sliced } from "../target.ts";
-import { addressText, placeText, sourceText } from "../text/places.ts";
+import { addressText, namedAddress, placeText, sourceText } from "../text/places.ts";
 import { line, styled, type Text } from "../text/styles.ts";
 import { type Command, required } from "./command.ts";
 import type { Workspace } from "./workspace.ts";
@@ -36,9 +36,10 @@ export const RUNNING: readonly Command[] = [
     repeats: "same",
     *run(workspace) {
       const { debug } = workspace;
+      const isCall = debug.backtrace(workspace.level + 2).at(-1)?.kind === "call";
       yield* workspace.move(debug.finish("forward", workspace.level));
       const eax = debug.machine.cpu.registers[Reg.EAX];
-      if (debug.lastPause?.reason === "arrived") workspace.say([`EAX is now ${hex(eax, 1)} (${eax}).`]);
+      if (isCall && debug.lastPause?.reason === "arrived") workspace.say([`EAX is now ${hex(eax, 1)} (${eax}).`]);
     },
   },
   {
@@ -167,7 +168,8 @@ function* whoWrote(workspace: Workspace, argument: string): Sliced<void> {
   }
   const write = yield* debug.lastWrite(pieces);
   const { physical } = pieces[0];
-  const where = line`${addressText(address)}${physical === address ? "" : line` (physical ${addressText(physical)})`}`;
+  const name = space === "linear" ? namedAddress(debug.view.placeOf(address)) : line`physical ${addressText(address)}`;
+  const where = line`${name}${physical === address ? "" : line` (physical ${addressText(physical)})`}`;
   if (write) return workspace.say(writeText(workspace, where, write));
   const hasRam = debug.memory.isRam(physical);
   const why = hasRam ? "It holds what it had at the first instruction." : "There is no RAM there.";

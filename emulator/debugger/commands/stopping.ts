@@ -67,7 +67,7 @@ export const STOPPING: readonly Command[] = [
       "break page_in",
       "break page-fault.asm:73 if $cr2 >= 0x40000000",
       "break *0x7c00",
-      "break 0x07c0:0x0005",
+      "break 07c0:0005",
       "break physical 0x11000",
     ],
     run: (workspace, argument) => setBreakpoint(workspace, argument, false),

@@ -19,6 +19,8 @@ const MOST_TOKENS = 500;
 const DEEPEST = 64;
 
 const TOKEN = /[\w.$][\w.$#]*|'(?:\\.|[^'\\])+'|<<=?|>>=?|&&|\|\||->|[-+*/%&|^<>=!]=?|\S/g;
+/** As in 07c0:0005, which is hexadecimal by custom. */
+const FAR_ADDRESS = /\b([\da-f]{4}):((?:[\da-f]{4}){1,2})\b/gi;
 /** From the loosest to the tightest. */
 const PRECEDENCE = ["||", "&&", "|", "^", "&", "== !=", "< > <= >=", "<< >>", "@", "+ -", "* / %"].map((operators) =>
   operators.split(" "),
@@ -48,7 +50,7 @@ class Parser {
   private depth = 0;
 
   constructor(text: string) {
-    this.tokens = text.match(TOKEN) ?? [];
+    this.tokens = text.replace(FAR_ADDRESS, "0x$1:0x$2").match(TOKEN) ?? [];
     if (this.tokens.length > MOST_TOKENS) throw new InputError("The expression is too long.");
   }
 

@@ -99,6 +99,8 @@ function causeText({ machine }: Debugger, pause: Pause): Text[] {
 
 function stopText(cpu: Cpu, stop: Stop & { kind: "ended" | "idle" }): string {
   if (stop.kind === "idle") {
+    if (stop.how === "faulting")
+      return 'The guest raises the same exception again and again. "why" looks for the cause.';
     const state = stop.how === "halted" ? "has halted" : "runs in a loop that changes nothing";
     if (stop.wakesOnInput) return `The guest ${state}, and waits for input. See "help type".`;
     const reason = cpu.flags.has(Flag.Interrupt) ? "no interrupt can end that" : "interrupts are off";

@@ -39,15 +39,16 @@ export function numberedLine(number: number, text: string, isMarked = false): Te
   return [styled(isMarked ? "strong" : "faint", `${number}${isMarked ? " >" : ""}`.padEnd(8)), text.trimEnd()];
 }
 
-export function instructionText({ text, refersTo }: ListedInstruction): Text {
-  return [text, labelText(refersTo)];
+export function instructionText({ text, target, operand }: ListedInstruction): Text {
+  const comment = operand?.symbol ? line`  ; ${styled("symbol", symbolText(operand.symbol))}` : "";
+  return [text, labelText(target), comment];
 }
 
 /** `segment:offset` in real mode and wherever CS does not start at 0, and otherwise the linear address alone. */
 export function codeAddress({ address, code, eip, mode }: Frame): Text {
   if (mode === "protected" && code.base === 0) return addressText(address);
-  const logical = `${hex(code.selector, 4)}:${hex(eip, 2 * code.size)}`;
-  return line`${styled("address", logical)} (${addressText(address)})`;
+  const logical = `${hex(code.selector, 4)}:${hex(eip, 2 * code.size)}`.replaceAll("0x", "");
+  return line`${styled("address", logical)} (${styled("address", hex(address, 1))})`;
 }
 
 export function frameText(frame: Frame, level: number): Text {

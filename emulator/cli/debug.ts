@@ -1,0 +1,62 @@
+// `faultline debug`.
+import { complete } from "../debugger/target.ts";
+import { STATUSES } from "../explain/run.ts";
+import { loadGuest } from "../host/guest.ts";
+import { OPTIONS, type RunOptions, wholeNumber } from "../host/options.ts";
+import { checkResultFiles, writeResultFiles } from "../host/results.ts";
+import { readArguments, type Usage } from "./arguments.ts";
+import { Prompt } from "./debug-prompt.ts";
+import { finishRun, startRun } from "./perform.ts";
+import { standardError, standardOutput } from "./streams.ts";
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+const USAGE: Usage<RunOptions & { readonly at?: number }> = {
+  command: "debug",
+  summary: `Opens a kernel in the debugger, at its first instruction. With no image and no medium, it is the sample kernel.
+Commands come from the terminal, or from standard input as a script. "help" lists them.`,
+  operand: "image",
+  options: { ...OPTIONS, at: { value: "COUNT", parse: wholeNumber(0), help: "Open at this instruction count" } },
+  examples: [
+    ["faultline debug kernel.asm", "Assemble, and debug by source line"],
+    ["faultline debug os.img --symbols kernel.elf", "Debug a disk, with the kernel's symbols"],
+    ["faultline debug os.img --replay keys.json --at 48211", "Repeat a recorded run up to a count"],
+    ["faultline debug < commands.txt", "Run a script"],
+  ],
+};
+
+export async function main(args: readonly string[]): Promise<number> {
+  const options = await readArguments(args, USAGE);
+  if (!options) return 0;
+  const guest = loadGuest(options);
+  checkResultFiles(options);
+  const sinks = { serial: standardOutput, "debug-port": standardOutput };
+  const run = startRun(guest, options, sinks);
+  const { machine } = run;
+  const { at, timeout, gdb } = options;
+  const prompt = new Prompt(run, options);
+  const stopPrinting = machine.onOutput.on(({ byte, from }) => {
+    if (from !== "parallel" && !machine.isReplaying) standardOutput.put(byte);
+  });
+
+  let status = 0;
+  const giveUp = (): void => {
+    standardError.write(`Stopped by --timeout ${timeout}.\n`);
+    status = STATUSES.limit;
+    prompt.quit();
+  };
+  const timer = timeout && setTimeout(giveUp, Math.min(timeout * 1000, LONGEST_TIMER));
+  const opening = at === undefined ? undefined : prompt.debug.goto(at, true);
+  if (gdb !== undefined && opening) complete(opening);
+  const farewell = gdb === undefined ? await prompt.converse('"help" lists the commands.', opening) : "resume";
+  clearTimeout(timer);
+  stopPrinting();
+  if (farewell === "resume") return (await finishRun(run, options, sinks)).status;
+
+  const { report, screenshot, record } = options;
+  const { ending } = machine;
+  if (report ?? screenshot ?? record) {
+    writeResultFiles(options, machine, run.conclude(ending ? { kind: "ended", ending } : { kind: "requested" }));
+  }
+  return status;
+}
