@@ -20,7 +20,7 @@ build/sample.img: $(MODULES) scripts/build-kernel.ts $(shell find kernel -name '
 dist/faultline.cjs: $(MODULES) package.json $(shell find emulator scripts -type f)
 	@$(BIN)/tsx scripts/build.ts
 
-test: $(MODULES)
+test: dist/faultline.cjs
 	@$(INSTALL) nasm
 	@$(BIN)/vitest run --project unit $(ARGS)
 
@@ -28,7 +28,7 @@ lint: $(MODULES)
 	@$(BIN)/biome check
 	@$(BIN)/tsc
 
-interop: $(MODULES)
+interop: dist/faultline.cjs
 	@$(INSTALL) nasm peers interop
 	@$(BIN)/vitest run --project interop $(ARGS)
 
@@ -44,5 +44,5 @@ clean:
 
 $(MODULES): package-lock.json
 	@echo "Installing the npm packages that the build needs." >&2
-	@npm ci --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error >&2
+	@npm install --no-save --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error >&2
 	@touch $@

@@ -61,13 +61,6 @@ function fillCodeCache(): void {
   }
 }
 
-/** `faultline test` starts this on each of its threads. */
-async function buildTestWorker(): Promise<void> {
-  const banner = { js: 'const importMetaUrl = require("node:url").pathToFileURL(__filename).href;' };
-  const options: BuildOptions = { format: "cjs", banner, define: { "import.meta.url": "importMetaUrl" } };
-  publish("test-worker.cjs", await bundle("emulator/testing/worker.ts", options));
-}
-
 async function buildLibrary(): Promise<void> {
   publish("index.js", await bundle("emulator/index.ts", { format: "esm" }));
   publish("index.d.ts", libraryDeclarations());
@@ -76,7 +69,7 @@ async function buildLibrary(): Promise<void> {
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 mkdirSync(DIST, { recursive: true });
 // esbuild has printed its errors by the time that it throws.
-await Promise.all([buildCommand(), buildTestWorker(), buildLibrary()]).catch((error) => {
+await Promise.all([buildCommand(), buildLibrary()]).catch((error) => {
   if (!("errors" in error)) throw error;
   process.exit(1);
 });

@@ -72,7 +72,7 @@ export class GuestConsole {
 
   /** Whether input may still come that would get an idle guest going. */
   get mayWake(): boolean {
-    return this.router?.couldWake === true && this.source?.hasMore !== false;
+    return this.router?.couldWake === true && this.source?.isPending === true;
   }
 
   /** Takes the terminal, if there is one. */

@@ -120,13 +120,9 @@ export class Driver {
   private async enterDebugger(): Promise<void> {
     this.wantsDebugger = false;
     this.detach();
-    try {
-      const { debugRun } = await import("./debug-prompt.ts");
-      if ((await debugRun(this.run)) === "quit") this.stop("quit");
-      else await this.attach();
-    } finally {
-      this.wantsDebugger = false;
-    }
+    const { debugRun } = await import("./debug-prompt.ts");
+    if ((await debugRun(this.run)) === "quit") this.stop("quit");
+    else await this.attach();
   }
 
   private async serveGdb(gdb: GdbServer): Promise<void> {

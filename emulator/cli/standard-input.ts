@@ -19,7 +19,8 @@ export async function openStandardInput(onChange: () => void, keys?: KeyFilter):
 }
 
 class FileInput implements InputSource {
-  hasMore = true;
+  readonly isPending = false;
+  private hasMore = true;
 
   take(most: number): Uint8Array {
     const bytes = new Uint8Array(this.hasMore ? most : 0);
@@ -48,8 +49,8 @@ class StreamInput implements InputSource {
     process.stdin.on("data", this.onData).on("end", this.onEnd).on("error", this.onEnd).resume();
   }
 
-  get hasMore(): boolean {
-    return !this.hasEnded || this.unread.length > 0;
+  get isPending(): boolean {
+    return !this.hasEnded && (this.unread.length === 0 || this.keys !== undefined);
   }
 
   take(most: number): Uint8Array {

@@ -9,8 +9,8 @@ import { keystrokesOf } from "./keystrokes.ts";
 export type InputTarget = "auto" | "keyboard" | "serial";
 
 export interface InputSource {
-  /** Whether `take` may still give something. */
-  readonly hasMore: boolean;
+  /** Whether it is worth waiting for: it has nothing now, but may have later. */
+  readonly isPending: boolean;
   /** Up to `most` bytes, or none if none has come. */
   take(most: number): Uint8Array;
   close(): void;
@@ -22,6 +22,8 @@ const KEYBOARD_PORTS = [0x60, 0x64];
 const GRACE = 150 * MILLISECOND;
 /** Signs of listening that lie further apart than this are not one wait for a key. */
 const LONGEST_GAP = 100 * MILLISECOND;
+/** A guest that polls the keyboard this often, and never COM1, has shown its mind before the grace is over. */
+const ENOUGH_SIGNS = 200_000;
 
 /**
  * Both devices hold input back until the guest is ready. With "auto", input always waits on COM1. As long as the guest
@@ -32,7 +34,7 @@ export class InputRouter {
   private offered = 0;
   private untyped: Uint8Array = new Uint8Array(0);
   private isTyping: boolean;
-  private listening = { since: 0, last: Number.NEGATIVE_INFINITY };
+  private listening = { since: 0, last: Number.NEGATIVE_INFINITY, signs: 0 };
   private unwatch: ((() => void) | undefined)[] = [];
 
   constructor(
@@ -100,8 +102,8 @@ export class InputRouter {
     if (this.unwatch.length === 0) this.watch();
     const hasHandler = cpu.flags.has(Flag.Interrupt) && board.hearsKeyboard && !this.biosOwnsKeyboard;
     if (hasHandler || firmware?.isWaitingForKey) this.noteListening();
-    const { since, last } = this.listening;
-    this.isTyping = last - since >= this.grace || (isIdle && last === this.machine.now);
+    const { since, last, signs } = this.listening;
+    this.isTyping = last - since >= this.grace || signs >= ENOUGH_SIGNS || (isIdle && last === this.machine.now);
     if (this.isTyping) this.stopWatching();
     return this.isTyping;
   }
@@ -131,7 +133,8 @@ export class InputRouter {
   private noteListening(): void {
     const { now, isReplaying } = this.machine;
     if (isReplaying) return;
-    if (now - this.listening.last > LONGEST_GAP) this.listening.since = now;
+    if (now - this.listening.last > LONGEST_GAP) this.listening = { since: now, last: now, signs: 0 };
+    this.listening.signs++;
     this.listening.last = now;
   }
 }
