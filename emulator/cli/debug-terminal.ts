@@ -25,7 +25,7 @@ export function openScript(): CommandSource {
 
 /** Keys go to the line editor while it prompts. At other times they wait: for the next prompt, or for the guest. */
 export class Terminal implements CommandSource, InputSource {
-  readonly hasMore = true;
+  readonly isPending = true;
   /** Called for a key that comes while a command runs. */
   onKey = (_isInterrupt: boolean): void => {};
   private unread = Buffer.alloc(0);

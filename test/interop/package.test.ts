@@ -1,17 +1,16 @@
 import { spawnSync } from "node:child_process";
 import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
 import { DEMONSTRATION } from "../kernel/sample.ts";
 import { guestFile, ROOT } from "../support/command.ts";
-import { installedPackage, installFrom } from "../support/installed.ts";
+import { installedFromGit, installedPackage } from "../support/installed.ts";
 
 test.each([
   ["npm pack", installedPackage],
-  ["a git URL", () => installFrom(`git+${pathToFileURL(ROOT).href.replace(/\/$/, "")}`)],
-])("installed from %s, the command boots the sample with no NASM", (_, install) => {
-  const { folder, bin } = install();
+  ["a git URL", installedFromGit],
+])("installed from %s, the command boots the sample with no NASM", async (_, install) => {
+  const { folder, bin } = await install();
   const onlyNode = join(folder, "only-node");
   mkdirSync(onlyNode);
   symlinkSync(process.execPath, join(onlyNode, "node"));

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { faultline, guestFile } from "../support/command.ts";
+import { guestFile, startFaultline } from "../support/command.ts";
 
 /** QEMU, Bochs and v86 all print these. */
 const CHECKSUMS = {
@@ -12,9 +12,9 @@ const CHECKSUMS = {
 };
 
 describe.each(["translator", "interpreter"])("on the %s", (engine) => {
-  test.each(Object.entries(CHECKSUMS))("%s prints %s", (name, checksum) => {
+  test.each(Object.entries(CHECKSUMS))("%s prints %s", async (name, checksum) => {
     const args = ["run", guestFile(`workloads/${name}.elf`), "--memory", "64M", "--engine", engine];
-    const result = faultline(args, { timeout: 550_000 });
+    const result = await startFaultline(args).ended;
     expect(result).toEqual({ stdout: `start\nchecksum ${checksum}\n`, stderr: "", status: 0 });
   });
 });

@@ -30,7 +30,6 @@ export function scratchFolder() {
 export interface CommandOptions {
   input?: string | Uint8Array;
   cwd?: string;
-  timeout?: number;
   env?: NodeJS.ProcessEnv;
 }
 
