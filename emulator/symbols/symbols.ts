@@ -2,13 +2,14 @@ import { ElfFile, elfBits } from "../common/elf.ts";
 import { printable } from "../common/text.ts";
 import { CallFrames } from "./dwarf/call-frames.ts";
 import type { FrameRule } from "./dwarf/frame-rules.ts";
+import { type InlinedCall, inlinedCallsAt } from "./dwarf/inlined-calls.ts";
 import { debugSectionsOf } from "./dwarf/sections.ts";
 import { type LoadedProgram, loadPrograms, type SymbolInput } from "./inputs.ts";
 import { attempt, byAddress, contains, type Label, type Warn } from "./program.ts";
 import { Region } from "./region.ts";
 import { type Placed, SourceIndex, type SourceReader, type SourceText } from "./source-index.ts";
 
-export type { FrameRule, SourceReader, SourceText, SymbolInput };
+export type { FrameRule, InlinedCall, SourceReader, SourceText, SymbolInput };
 
 const MOST_WARNINGS = 20;
 const COMPARED_BYTES = 64;
@@ -162,6 +163,17 @@ export class Symbols {
     });
   }
 
+  /** The line that a debugger stands at. It differs from `lineAt` in optimised code, and its range may be shorter. */
+  stepAt(address: number, peek?: Peek): LineAt | undefined {
+    return this.search(address, peek, ({ region, linked }) => {
+      const index = region.spanIndexAt(linked);
+      if (index < 0 || region.spans[index].bits !== undefined) return this.lineAt(address, peek);
+      const { source, line, size, isStatement, address: first } = region.stepAround(index);
+      const start = first + address - linked;
+      return { file: source.name, path: source.path, line, start, end: start + size, isStatement };
+    });
+  }
+
   /** Where to break for a line, or for the next one that has code. `file` may be any ending of the path. */
   addressesOfLine(file: string, line: number): LineAddress[] {
     return this.sources()
@@ -264,6 +276,17 @@ export class Symbols {
     return this.search(address, peek, ({ region: { program }, linked }) =>
       attempt(`a call frame of ${program.name}`, this.warn, () => this.callFramesOf(program).ruleAt(linked)),
     );
+  }
+
+  /** The inlined calls that the code at `address` came from, innermost first. Their ranges are as linked. */
+  inlinedCallsAt(address: number, peek?: Peek): InlinedCall[] {
+    const calls = this.search(address, peek, ({ region: { program }, linked }) => {
+      const { name, image } = program;
+      if (!image || !elfBits(image)) return undefined;
+      const read = (): InlinedCall[] => inlinedCallsAt(debugSectionsOf(new ElfFile(image)), linked);
+      return attempt(`the inlined calls of ${name}`, this.warn, read);
+    });
+    return calls ?? [];
   }
 
   private callFramesOf(program: LoadedProgram): CallFrames {
