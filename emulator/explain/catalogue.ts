@@ -4,11 +4,12 @@ import type { Journal } from "./journal.ts";
 import { reviewBits, reviewOrigin } from "./mistakes/assembling.ts";
 import { watchA20, watchUnsetSegments } from "./mistakes/assumptions.ts";
 import { watchDisks } from "./mistakes/disks.ts";
+import { reviewMissingData, watchBlankCode } from "./mistakes/empty-memory.ts";
 import { reviewFaultLoop } from "./mistakes/fault-loops.ts";
-import { badGate, gatePrivilege, idtTooShort, interruptsWithoutIdt } from "./mistakes/gates.ts";
-import { unbalancedIret, watchDirection } from "./mistakes/handlers.ts";
+import { badGate, gatePrivilege, idtTooShort, interruptsWithoutIdt, watchModeSwitch } from "./mistakes/gates.ts";
+import { reviewReturn, unbalancedIret, watchDirection } from "./mistakes/handlers.ts";
 import { floatingPoint, movToCs, reviewFloatingPoint } from "./mistakes/instructions.ts";
-import { watchBlankCode, watchLoads } from "./mistakes/loading.ts";
+import { watchLoads } from "./mistakes/loading.ts";
 import { codeUnmapped, deniedByDirectory, reviewMovedCode, systemTableUnmapped } from "./mistakes/mappings.ts";
 import { malformedTables, reviewFrames, watchTables } from "./mistakes/page-tables.ts";
 import { reviewCascade, reviewEoi, watchPic } from "./mistakes/pic.ts";
@@ -24,6 +25,7 @@ export const WATCHERS: readonly ((journal: Journal) => void)[] = [
   watchA20,
   watchLoads,
   watchBlankCode,
+  watchModeSwitch,
   watchLoaderGdt,
   watchTss,
   watchPic,
@@ -58,9 +60,11 @@ export const DIAGNOSES: readonly Diagnosis[] = [
 export const REVIEWS: readonly Review[] = [
   reviewBits,
   reviewOrigin,
+  reviewMissingData,
   reviewFloatingPoint,
   reviewMovedCode,
   reviewStack,
+  reviewReturn,
   reviewFrames,
   reviewSelectors,
   reviewEoi,

@@ -1,16 +1,15 @@
 // Tells the exceptions that a guest dealt with from those that it did not get over.
-import type { Cpu } from "../cpu/cpu.ts";
 import type { ExceptionEvent } from "../cpu/events.ts";
 import { Vector } from "../cpu/fault.ts";
 import { Reg } from "../cpu/registers.ts";
 import { Page } from "../memory/page.ts";
 import type { Trouble } from "./draft.ts";
-import { OpenHandlers } from "./handlers.ts";
+import { Laps, type LastException, type RecentExceptions } from "./exceptions.ts";
+import { type OpenHandler, OpenHandlers } from "./handlers.ts";
 import type { Inquiry } from "./inquiry.ts";
-import { all, type Journal, type Unsubscribe } from "./journal.ts";
+import { all } from "./journal.ts";
 import { stackTop } from "./operands.ts";
 
-const REMEMBERED = 8;
 /** How far before the last exception to look for one whose handler raised it. */
 const LEAD_IN = 1 << 18;
 /** The longest that a handler is taken to spend on its panic message. */
@@ -18,85 +17,14 @@ const LONGEST_PANIC = 1 << 28;
 /** A handler that halts this soon is taken to have panicked, even if it has given up its stack. */
 const QUICK_PANIC = 1 << 17;
 const FEWEST_LAPS = 3;
+const SAMPLED_LAPS = 64;
 const MOST_NESTED = 3;
 
 export interface Crash {
   /** In order. Those of one step are a fault and the failures to deliver it. */
   readonly troubles: readonly Trouble[];
   /** Set if a handler keeps returning to the same fault. */
-  readonly loop?: { readonly laps: number; readonly returnTime: number };
-}
-
-/** The times of the last few exceptions. Some guests take millions, so this allocates nothing. */
-export class RecentExceptions {
-  /** How many in a row were the same fault of the same instruction. */
-  streak = 0;
-  private readonly times = new Float64Array(REMEMBERED).fill(Number.POSITIVE_INFINITY);
-  private count = 0;
-  private eip = 0;
-  private cr2 = 0;
-
-  constructor(journal: Journal) {
-    const { cpu, machine } = journal;
-    journal.keep(cpu.events.exception.on(() => machine.isReplaying || this.add(cpu)));
-    journal.rewound.on((time) => {
-      if (this.lastBefore(time)) return;
-      this.times.fill(Number.POSITIVE_INFINITY);
-      this.streak = 0;
-    });
-  }
-
-  /** Undefined if there was a later exception, which leaves it to a search. */
-  lastBefore(time: number): { time: number; eip: number; oldest: number } | undefined {
-    const last = this.times[(this.count + REMEMBERED - 1) % REMEMBERED];
-    return last < time ? { time: last, eip: this.eip, oldest: Math.min(...this.times) } : undefined;
-  }
-
-  private add({ eip, cr2, counter }: Cpu): void {
-    this.streak = eip === this.eip && cr2 === this.cr2 ? this.streak + 1 : 1;
-    this.eip = eip;
-    this.cr2 = cr2;
-    this.times[this.count] = counter.now;
-    this.count = (this.count + 1) % REMEMBERED;
-  }
-}
-
-/** Counts how often in a row an IRET led straight back into the same fault. */
-export class Laps {
-  count = 0;
-  /** Of the IRET that ended the exception's own handler. */
-  returnTime = -1;
-  private lastReturn = -1;
-  private fault = "";
-  private isInHandler = false;
-  private depth = 0;
-
-  constructor(private readonly cpu: Cpu) {}
-
-  follow(): Unsubscribe {
-    const { events } = this.cpu;
-    return all(
-      events.exception.on((event) => event.during || this.onException(event)),
-      events.interrupt.on(() => this.depth++),
-      events.interruptReturn.on(() => this.onReturn()),
-    );
-  }
-
-  private onException({ vector }: ExceptionEvent): void {
-    const { cpu } = this;
-    const fault = `${vector} ${cpu.instructionAddress} ${cpu.cr2} ${cpu.cr3}`;
-    this.count = fault === this.fault && cpu.counter.now === this.lastReturn + 1 ? this.count + 1 : 0;
-    this.fault = fault;
-    this.isInHandler = true;
-    this.depth = 0;
-  }
-
-  private onReturn(): void {
-    this.lastReturn = this.cpu.counter.now;
-    if (--this.depth > 0 || !this.isInHandler) return;
-    this.isInHandler = false;
-    this.returnTime = this.lastReturn;
-  }
+  readonly loop?: { readonly returnTime: number };
 }
 
 export function findCrash(inquiry: Inquiry, recent: RecentExceptions): Crash | undefined {
@@ -106,38 +34,48 @@ export function findCrash(inquiry: Inquiry, recent: RecentExceptions): Crash | u
   if (situation.state === "ended" && !situation.hasFailed) return undefined;
   const known = recent.lastBefore(present);
   if (known && !isTripleFault && !mayBeUnresolved(inquiry, known, recent.streak)) return undefined;
+  const longLoop = known && !isTripleFault && findLongLoop(inquiry, known, recent);
+  if (longLoop) return longLoop;
   const last = known?.time ?? inquiry.findLast((found) => cpu.events.exception.on(found), present, LONGEST_PANIC)?.time;
   if (last === undefined) return undefined;
 
   const handlers = new OpenHandlers(cpu);
   const laps = new Laps(cpu);
   const from = Math.max(Math.min(last - LEAD_IN, known?.oldest ?? last), last - LONGEST_PANIC / 4);
-  let previous = last;
-  const notePrevious = (): void => {
-    if (machine.now < last) previous = machine.now;
-  };
-  inquiry.replay(from, last + 1, () => all(handlers.follow(), laps.follow(), cpu.events.exception.on(notePrevious)));
-  const { count, returnTime } = laps;
-  const isLooping = count >= FEWEST_LAPS && (situation.state === "ended" || present - last <= 2 * (last - previous));
-  if (isLooping) return { troubles: troublesAt(inquiry, last), loop: { laps: count, returnTime } };
+  inquiry.replay(from, last + 1, () => all(handlers.follow(), laps.follow()));
+  if (laps.count >= FEWEST_LAPS && isStillLooping(inquiry, last, laps.length)) return loopOf(inquiry, laps);
 
-  const isOpen = (): boolean => handlers.stack.some(({ time }) => time <= last && wasException(time));
-  const wasException = (time: number): boolean =>
-    time === last || handlers.stack.some((handler) => handler.time === time && handler.source === "exception");
-  inquiry.replay(
-    last + 1,
-    present,
-    () => handlers.follow(),
-    () => !isOpen(),
-  );
+  const isException = ({ source, time }: OpenHandler): boolean => source === "exception" || time === last;
+  const isOver = (): boolean => !handlers.stack.some(isException);
+  inquiry.replay(last + 1, present, () => handlers.follow(), isOver);
   if (isTripleFault) handlers.dropAbandoned(cpu.ring, cpu.registers[Reg.ESP] >>> 0);
-  const open = handlers.stack.map(({ time }) => time).filter(wasException);
+  const open = handlers.stack.filter(isException).map(({ time }) => time);
   const times = new Set([...open.slice(0, MOST_NESTED), ...(isTripleFault ? [last] : open.slice(-1))]);
   return times.size === 0 ? undefined : { troubles: [...times].flatMap((time) => troublesAt(inquiry, time)) };
 }
 
+/** A loop of many laps is studied at its beginning, so that no question has to replay them all. */
+function findLongLoop(inquiry: Inquiry, last: LastException, recent: RecentExceptions): Crash | undefined {
+  const { streak, streakStart } = recent;
+  if (streak <= SAMPLED_LAPS) return undefined;
+  const meanLength = (last.time - streakStart) / (streak - 1);
+  if (!isStillLooping(inquiry, last.time, Math.max(meanLength, last.time - last.previous))) return undefined;
+  const laps = new Laps(inquiry.cpu);
+  const isSure = (): boolean => laps.count >= SAMPLED_LAPS;
+  inquiry.replay(streakStart, streakStart + Math.ceil(16 * SAMPLED_LAPS * meanLength), () => laps.follow(), isSure);
+  return isSure() ? loopOf(inquiry, laps) : undefined;
+}
+
+function isStillLooping({ situation, present }: Inquiry, last: number, lapLength: number): boolean {
+  return situation.state === "ended" || present - last <= 2 * lapLength;
+}
+
+function loopOf(inquiry: Inquiry, { first }: Laps): Crash {
+  return { troubles: troublesAt(inquiry, first.time), loop: { returnTime: first.returnTime } };
+}
+
 /** A test that needs no replay, and so spares most healthy guests one. */
-function mayBeUnresolved(inquiry: Inquiry, last: { time: number; eip: number }, streak: number): boolean {
+function mayBeUnresolved(inquiry: Inquiry, last: LastException, streak: number): boolean {
   const { cpu, present, situation } = inquiry;
   if (present - last.time > LONGEST_PANIC) return false;
   if (situation.state === "ended" || streak > FEWEST_LAPS) return true;

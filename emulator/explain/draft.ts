@@ -38,17 +38,17 @@ export type Diagnosis = (inquiry: Inquiry, trouble: Trouble) => Draft | undefine
 /** Looks for a mistake that raises no exception and is too costly to watch for. It finds the machine at the present. */
 export type Review = (inquiry: Inquiry) => Draft | undefined;
 
+export function isBreakdown({ severity }: Draft): boolean {
+  return severity === "fatal" || severity === "symptom";
+}
+
 /** The root cause, then other errors, then warnings; each kind once, and none that only follows from the root cause. */
 export function rank(drafts: readonly DatedDraft[], hasFailed: boolean): { draft: Draft; level: Level }[] {
   const inOrder = drafts.toSorted((a, b) => a.onset - b.onset);
-  const breakdown = inOrder.find(({ severity }) => severity === "fatal" || severity === "symptom");
-  const relevant = inOrder.filter(
-    (draft) =>
-      !breakdown ||
-      draft === breakdown ||
-      draft.onset < breakdown.onset ||
-      (draft.onset === breakdown.onset && draft.severity !== "fatal"),
-  );
+  const breakdown = inOrder.find(isBreakdown);
+  const isAside = (draft: DatedDraft): boolean =>
+    !breakdown || draft.onset < breakdown.onset || (draft.onset === breakdown.onset && !isBreakdown(draft));
+  const relevant = inOrder.filter((draft) => draft === breakdown || isAside(draft));
   const blamesHarm = breakdown ? breakdown.severity === "symptom" : hasFailed;
   const isError = ({ severity }: Draft): boolean => (severity === "harmful" ? blamesHarm : severity !== "latent");
   return [...relevant.filter(isError), ...relevant.filter((draft) => !isError(draft))]

@@ -3,17 +3,16 @@ import type { History } from "../machine/history.ts";
 import type { Machine, Stop } from "../machine/machine.ts";
 import { isEmptyLoop } from "../machine/spin-detector.ts";
 import type { Symbols } from "../symbols/symbols.ts";
+import { currentBlame } from "./blame.ts";
 import { DIAGNOSES, REVIEWS, WATCHERS } from "./catalogue.ts";
-import { findCrash, isDoubleFault, RecentExceptions } from "./crash.ts";
-import { type DatedDraft, type Draft, rank } from "./draft.ts";
+import { findCrash, isDoubleFault } from "./crash.ts";
+import { type DatedDraft, type Draft, isBreakdown, rank } from "./draft.ts";
+import { RecentExceptions } from "./exceptions.ts";
 import type { Explanation, Finding, FindingId, Level } from "./finding.ts";
 import { Inquiry, type Situation } from "./inquiry.ts";
 import { Journal } from "./journal.ts";
 import { watchFaultLoops } from "./mistakes/fault-loops.ts";
-import { currentCallers, currentPlace } from "./places.ts";
 import { tellStory } from "./story.ts";
-
-const BLAMED_CALLERS = 3;
 
 export interface ExplainerOptions {
   readonly disabled?: readonly FindingId[];
@@ -62,29 +61,33 @@ export class Explainer {
    * stop for a guest that is still going. `hasFailed` tells of a failure that the machine cannot see, such as a limit.
    */
   explain(stop: Stop, hasFailed = false): Explanation {
-    if (this.stuck?.stop === stop && this.stuck.time === this.machine.now) return this.stuck.explanation;
-    const situation = this.assess(stop, hasFailed);
+    const isKnown = this.stuck?.stop === stop && this.stuck.time === this.machine.now;
+    return (isKnown && this.stuck?.explanation) || this.investigate(this.assess(stop, hasFailed)).explanation;
+  }
+
+  dispose(): void {
+    this.journal.dispose();
+  }
+
+  private investigate(situation: Situation): { explanation: Explanation; hasBrokenDown: boolean } {
     const inquiry = new Inquiry(this.journal, this.history, this.symbols, situation);
     try {
       const isAtRest = situation.state !== "running" || isEmptyLoop(this.machine.cpu);
       const crash = findCrash(inquiry, this.exceptions);
       situation.crash = crash;
       // A guest that is busy in a handler has not failed yet, unless someone has stopped it right at the exception.
-      const isFresh = crash?.troubles.at(-1)?.time === inquiry.present - 1 && !hasFailed;
+      const isFresh = crash?.troubles.at(-1)?.time === inquiry.present - 1 && !situation.hasFailed;
       const hasCrashed = crash !== undefined && (isAtRest || isFresh || crash.loop !== undefined);
       situation.hasFailed ||= hasCrashed;
       const drafts = [...this.confirmSuspicions(inquiry), ...(hasCrashed ? this.diagnose(inquiry) : [])];
       const ranked = rank([...drafts, ...this.review(inquiry)], situation.hasFailed);
       const findings = ranked.map(({ draft, level }) => complete(inquiry, draft, level));
       const isHang = situation.state === "idle" && findings.some(({ level }) => level === "error");
-      return { findings, story: tellStory(inquiry), isHang };
+      const hasBrokenDown = ranked.some(({ draft }) => isBreakdown(draft));
+      return { explanation: { findings, story: tellStory(inquiry), isHang }, hasBrokenDown };
     } finally {
       inquiry.close();
     }
-  }
-
-  dispose(): void {
-    this.journal.dispose();
   }
 
   private rewind(time: number): void {
@@ -114,9 +117,9 @@ export class Explainer {
     const how = machine.cpu.activity === "halted" ? "halted" : "spinning";
     const wakesOnInput = machine.cpu.flags.has(Flag.Interrupt) && machine.board.wakeSources().input;
     const stop: Stop = { kind: "idle", how, wakesOnInput };
-    const explanation = this.explain(stop, true);
-    if (!explanation.isHang) this.trustedUntil = 4 * machine.now;
-    this.stuck = explanation.isHang ? { stop, time: machine.now, explanation } : undefined;
+    const { explanation, hasBrokenDown } = this.investigate(this.assess(stop, true));
+    if (!hasBrokenDown) this.trustedUntil = 4 * machine.now;
+    this.stuck = hasBrokenDown ? { stop, time: machine.now, explanation } : undefined;
     return this.stuck?.stop;
   }
 
@@ -158,8 +161,6 @@ export class Explainer {
 }
 
 function complete(inquiry: Inquiry, { id, message, details, help, culprit, shift }: Draft, level: Level): Finding {
-  const { view } = inquiry;
   inquiry.goto(culprit);
-  const blame = { ...currentPlace(view, { shift }), time: culprit, callers: currentCallers(view, BLAMED_CALLERS) };
-  return { id, level, message, details, help, blame };
+  return { id, level, message, details, help, blame: currentBlame(inquiry.view, shift) };
 }

@@ -65,6 +65,8 @@ export interface Place {
 export interface Blame extends Place {
   /** The count just before the instruction ran. */
   readonly time: number;
+  /** Set if the line to blame calls a wrapper such as `outb`: the instruction's own line, in that wrapper. */
+  readonly through?: Place;
   /** The calls that led there, innermost first. */
   readonly callers: readonly Place[];
 }

@@ -1,4 +1,4 @@
-// What an instruction that is about to run will touch.
+// Small questions about the processor, and about the instruction that it is about to run.
 import type { Cpu } from "../cpu/cpu.ts";
 import { type Instruction, Kind, type Operand } from "../cpu/instruction.ts";
 import { Reg } from "../cpu/registers.ts";
@@ -6,6 +6,9 @@ import { stackOffset } from "../cpu/stack.ts";
 
 /** These have an address for an operand, and leave the memory there alone. */
 const ADDRESS_ONLY = ["lea", "nop", "invlpg"];
+
+/** The limits with which the processor and a BIOS leave the real-mode vector table. */
+const VECTOR_TABLE_LIMITS = [0xffff, 0x3ff];
 
 export function memoryOperands({ form, destination, source, invalid }: Instruction): Operand[] {
   if (invalid || ADDRESS_ONLY.includes(form.mnemonic)) return [];
@@ -35,7 +38,6 @@ export function setsStackPointer({ form, destination }: Instruction): boolean {
   return form.mnemonic === "mov" && kind === Kind.Register && value === Reg.ESP && size > 1;
 }
 
-/** Such as "1 sector" or "3 sectors". */
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+export function hasLoadedIdt({ system: { idt } }: Cpu): boolean {
+  return idt.base !== 0 || !VECTOR_TABLE_LIMITS.includes(idt.limit);
 }

@@ -3,27 +3,30 @@ import { disassemble } from "../cpu/disassembler.ts";
 import { MAX_LENGTH } from "../cpu/instruction.ts";
 import { backtrace } from "../symbols/backtrace.ts";
 import type { GuestView, Place as Named } from "../symbols/guest-view.ts";
+import type { SourceLine } from "../symbols/symbols.ts";
 import type { Place } from "./finding.ts";
+import { isInterruptReturn } from "./operands.ts";
 
 const MOST_CALLERS = 8;
 const LONGEST_SOURCE_LINE = 200;
 
 /** The instruction at CS:EIP, or `back` bytes before. `shift` is for code that is not where it was linked for. */
-export function currentPlace(view: GuestView, { shift = 0, back = 0 } = {}): Place {
-  const { cpu } = view;
-  const address = (cpu.instructionAddress - back) >>> 0;
-  const named = shift === 0 ? view.placeOf(address, cpu.cs.base) : view.placeOf(address - shift);
-  const disassembly = disassemble(cpu.mmu.peekBytes(address, MAX_LENGTH), cpu.eip - back, cpu.cs.size)?.text;
-  return { ...withSource(view, named), address, disassembly };
+export function currentPlace(view: GuestView, options: { shift?: number; back?: number } = {}): Place {
+  return currentPlaces(view, options)[0];
 }
 
-/** The calls and interrupts that led to CS:EIP. A recursion appears once. */
-export function currentCallers(view: GuestView, most = MOST_CALLERS): Place[] {
-  return backtrace(view.cpu, view.symbols)
-    .slice(1)
-    .filter((frame, index, frames) => !frame.isGuess && frame.address !== frames[index - 1]?.address)
-    .slice(0, most)
-    .map((frame) => withSource(view, frame));
+/** The calls and interrupts that led to CS:EIP, inlined ones too. A recursion appears once. */
+export function currentCallers(view: GuestView, options: { back?: number } = {}): Place[] {
+  const { cpu, symbols } = view;
+  const [, ...frames] = backtrace(cpu, symbols);
+  // To the unwinder, an IRET that starts a program looks like one that ends a handler.
+  const instruction = view.instructionAt(cpu.instructionAddress, cpu.cs.size);
+  const leavesRing = instruction && isInterruptReturn(instruction) && frames[0]?.ring !== cpu.ring;
+  const callers = (leavesRing ? [] : frames)
+    .filter((frame, index) => !frame.isGuess && frame.address !== frames[index - 1]?.address)
+    .slice(0, MOST_CALLERS)
+    .flatMap((frame) => placesOf(view, frame, frame.kind === "call" ? frame.address - 1 : frame.address));
+  return [...currentPlaces(view, options).slice(1), ...callers].slice(0, MOST_CALLERS);
 }
 
 /** Such as "0x00009000 (idt)". */
@@ -32,7 +35,33 @@ export function labelled({ symbols }: GuestView, address: number, text: string):
   return symbol?.offset === 0 ? `${text} (${symbol.name})` : text;
 }
 
-function withSource({ symbols }: GuestView, { address, symbol, line }: Named): Place {
-  const source = line && symbols.source(line.path)?.lines[line.line - 1]?.slice(0, LONGEST_SOURCE_LINE);
-  return { address, symbol: symbol?.name, file: line?.file, line: line?.line, source };
+function currentPlaces(view: GuestView, { shift = 0, back = 0 }): Place[] {
+  const { cpu, symbols } = view;
+  const address = (cpu.instructionAddress - back) >>> 0;
+  const bytes = cpu.mmu.peekBytes(address, MAX_LENGTH);
+  const disassembly = disassemble(bytes, cpu.eip - back, cpu.cs.size)?.text;
+  const linked = (address - (shift || view.shiftOf(address, cpu.cs.base))) >>> 0;
+  // The source line would mislead where memory holds something else, as after a failed load.
+  const expected = symbols.expectedByte(linked, view.peek);
+  if (bytes.length > 0 && expected !== undefined && expected !== bytes[0]) return [{ address, disassembly }];
+  const named = shift === 0 ? view.placeOf(address, cpu.cs.base) : view.placeOf(linked);
+  const [first, ...rest] = placesOf(view, { ...named, address }, linked);
+  return [{ ...first, disassembly }, ...rest];
+}
+
+/** The line that the code at `linked` came from, and then each call through which that line was inlined. */
+function placesOf(view: GuestView, { address, symbol, line }: Named, linked: number): Place[] {
+  const calls = line ? view.symbols.inlinedCallsAt(linked, view.peek) : [];
+  const lines = [line, ...calls.map(({ source, line }) => ({ file: source.name, path: source.path, line }))];
+  return lines.map((each, index) => ({
+    address,
+    symbol: index < calls.length ? calls[index].name : symbol?.name,
+    file: each?.file,
+    line: each?.line,
+    source: each && textOf(view, each),
+  }));
+}
+
+function textOf({ symbols }: GuestView, { path, line }: SourceLine): string | undefined {
+  return symbols.source(path)?.lines[line - 1]?.slice(0, LONGEST_SOURCE_LINE);
 }

@@ -16,6 +16,7 @@ export function renderFinding({ level, id, message, blame, details, help }: Find
   return asText([
     `${level}[${id}]: ${message}`,
     ...excerpt(blame),
+    ...(blame.through ? [`${INDENT}${INDENT}through ${describePlace(blame.through)}`] : []),
     ...blame.callers.map(caller),
     ...details.flatMap(paragraph),
     ...paragraph(`help: ${help}`),

@@ -1,14 +1,15 @@
 // How the guest came to stop, in order, whether or not a finding fits.
 import { hex } from "../common/format.ts";
-import type { Cpu } from "../cpu/cpu.ts";
 import type { ExceptionEvent } from "../cpu/events.ts";
+import type { Violation } from "../cpu/fault.ts";
 import { Flag } from "../cpu/flags.ts";
 import { isEmptyLoop } from "../machine/spin-detector.ts";
-import { Access } from "../memory/page.ts";
+import { Access, Page } from "../memory/page.ts";
 import { type Crash, isDoubleFault } from "./crash.ts";
 import type { Place, Story, StoryStep } from "./finding.ts";
 import type { Inquiry } from "./inquiry.ts";
-import { hasLoadedIdt } from "./mistakes/gates.ts";
+import { isInBlankMemory } from "./mistakes/empty-memory.ts";
+import { lastRemapping } from "./mistakes/mappings.ts";
 import { currentCallers, currentPlace } from "./places.ts";
 import { describePlace } from "./render.ts";
 import { describeDelivery, describeException, exceptionName } from "./violations.ts";
@@ -16,13 +17,21 @@ import { describeDelivery, describeException, exceptionName } from "./violations
 const IRQS = 16;
 const CASCADE = 2;
 const UNCHECKED_BY_QEMU = ["segment-limit", "null-segment", "not-writable", "not-readable"];
+const JUMPS = /^(jmp|call|i?ret)/;
+const RECENT_REMAPPING = 1 << 24;
+const POLLING_WATCHED = 1 << 12;
+const FEWEST_POLLS = 16;
+
+type PageViolation = Extract<Violation, { rule: "page" }>;
 
 export function tellStory(inquiry: Inquiry): Story | undefined {
   const { machine, situation, present } = inquiry;
   inquiry.goto(present);
   const { ending } = machine;
   if (ending?.outcome === "unsupported") {
-    return plainStory(inquiry, "unsupported", "the guest needs something that is not modelled", []);
+    return plainStory(inquiry, "unsupported", "the guest stopped at something that is not modelled", [
+      `It needs ${ending.what}.`,
+    ]);
   }
   if (situation.crash) return crashStory(inquiry, situation.crash);
   if (ending) return undefined;
@@ -36,7 +45,7 @@ function crashStory(inquiry: Inquiry, { troubles, loop }: Crash): Story {
   const [first] = troubles;
   const name = exceptionName(first.vector);
   const notes = isTripleFault
-    ? ["Even #DF could not be delivered, so the processor shut down. A real PC would restart."]
+    ? ["A fault on the way to the #DF handler is a triple fault: the processor shuts down, and a real PC restarts."]
     : loop
       ? ["Each time, the handler returns to the same instruction, which faults again."]
       : [`The handler has not returned. The guest got as far as ${describePlace(lastPlace)}.`];
@@ -45,17 +54,29 @@ function crashStory(inquiry: Inquiry, { troubles, loop }: Crash): Story {
   if (UNCHECKED_BY_QEMU.includes(first.violation.rule)) {
     notes.push("QEMU does not enforce this rule, so the same code may run there. Real processors do.");
   }
-  if (first.violation.rule === "page" && first.violation.access & Access.Fetch) {
-    inquiry.goto(first.time - 1);
-    notes.push(`The instruction before that was at ${describeInstruction(currentPlace(view))}.`);
-  }
+  if (first.violation.rule === "page") notes.push(...describeAddress(inquiry, first.time, first.violation, !loop));
   inquiry.goto(first.time);
-  if (isTripleFault && cpu.mode !== "real" && !hasLoadedIdt(cpu)) {
-    notes.push("No IDT has been loaded, so any exception ends this way.");
-  }
   const summary = isTripleFault ? `the triple fault began with ${name}` : `the guest did not recover from ${name}`;
   const where = { time: first.time, place: currentPlace(view), callers: currentCallers(view) };
   return { kind: isTripleFault ? "triple-fault" : "exception", summary, ...where, steps, notes };
+}
+
+/** Where the address of a page fault came from, as far as that can be told. */
+function describeAddress(inquiry: Inquiry, time: number, { linear, access }: PageViolation, isOnce: boolean): string[] {
+  const { view } = inquiry;
+  const notes = linear < Page.Size ? ["An address this low usually comes from a null pointer."] : [];
+  inquiry.goto(time - 1);
+  if (access & Access.Fetch && isOnce && JUMPS.test(inquiry.currentInstruction()?.form.mnemonic ?? "")) {
+    notes.push(`Execution came there from ${describeInstruction(currentPlace(view))}.`);
+  }
+  inquiry.goto(time);
+  const loss = lastRemapping(inquiry, linear, time, ({ permitted }) => permitted & access, RECENT_REMAPPING);
+  if (loss?.value !== "entry") return notes;
+  inquiry.goto(loss.time);
+  return [
+    ...notes,
+    `The access would have worked until ${describePlace(currentPlace(view))} changed the page's entry.`,
+  ];
 }
 
 function stepsAt(inquiry: Inquiry, time: number, firstTime: number): StoryStep[] {
@@ -65,7 +86,9 @@ function stepsAt(inquiry: Inquiry, time: number, firstTime: number): StoryStep[]
   const place = time === firstTime ? undefined : currentPlace(view);
   const add = (event: ExceptionEvent): void => {
     const { vector, errorCode, violation } = event;
-    const text = `${leadIn(event, place !== undefined)} ${describeException(cpu, event)}.`;
+    const text = isDoubleFault(event)
+      ? "Those two faults together become #DF (double fault)."
+      : `${leadIn(event, place !== undefined)} ${describeException(cpu, event)}.`;
     const walk = violation.rule === "page" ? cpu.mmu.inspect(violation.linear) : undefined;
     const isNewWalk = !steps.some((step) => step.walk?.steps.at(-1)?.address === walk?.steps.at(-1)?.address);
     steps.push({
@@ -81,8 +104,7 @@ function stepsAt(inquiry: Inquiry, time: number, firstTime: number): StoryStep[]
 }
 
 function leadIn(event: ExceptionEvent, isInHandler: boolean): string {
-  if (event.during) return `Delivering ${describeDelivery(event.during)} raised`;
-  if (isDoubleFault(event)) return "Those two make";
+  if (event.during) return `Entering the handler of ${describeDelivery(event.during)} raised`;
   return isInHandler ? "In the handler, this instruction raised" : "This instruction raised";
 }
 
@@ -91,6 +113,8 @@ function waitStory(inquiry: Inquiry): Story {
 }
 
 function runStory(inquiry: Inquiry): Story {
+  if (isInBlankMemory(inquiry.machine))
+    return plainStory(inquiry, "running", "the guest is executing empty memory", []);
   const isSpinning = inquiry.situation.state === "idle" || isEmptyLoop(inquiry.cpu);
   if (isSpinning) return plainStory(inquiry, "spinning", "the guest is spinning", [describeInterrupts(inquiry)]);
   const notes = [describePolling(inquiry), describeInterrupts(inquiry)].filter((note) => note !== undefined);
@@ -100,18 +124,17 @@ function runStory(inquiry: Inquiry): Story {
 function plainStory(inquiry: Inquiry, kind: Story["kind"], summary: string, notes: readonly string[]): Story {
   const { cpu, view, present } = inquiry;
   inquiry.goto(present);
-  const place = currentPlace(view, { back: cpu.activity === "halted" ? 1 : 0 });
-  return { kind, summary, time: present, place, callers: currentCallers(view), steps: [], notes };
+  const back = cpu.activity === "halted" ? 1 : 0;
+  const where = { place: currentPlace(view, { back }), callers: currentCallers(view, { back }) };
+  return { kind, summary, time: present, ...where, steps: [], notes };
 }
 
 /** Only for a run that has failed: it takes a replay, which a guest that is merely paused should not pay for. */
 function describePolling(inquiry: Inquiry): string | undefined {
-  const RECENT = 1 << 12;
-  const FEWEST_POLLS = 16;
   const { machine, present, situation } = inquiry;
   if (!situation.hasFailed) return undefined;
   const accesses: string[] = [];
-  inquiry.replay(present - RECENT, present, () =>
+  inquiry.replay(present - POLLING_WATCHED, present, () =>
     machine.board.ports.accesses.on(({ direction, port, value, size }) =>
       accesses.push(direction === "in" ? `port ${hex(port, 2)}, which keeps reading as ${hex(value, 2 * size)}` : ""),
     ),
@@ -124,7 +147,7 @@ function describeInterrupts(inquiry: Inquiry): string {
   const { cpu, machine } = inquiry;
   inquiry.goto(inquiry.present);
   if (machine.firmware?.isWaitingForKey) return "It has asked the BIOS for a key.";
-  if (!interruptsAreOn(cpu)) return "Interrupts are off.";
+  if (!cpu.flags.has(Flag.Interrupt)) return "Interrupts are off.";
   const { timer, other, input } = machine.board.wakeSources();
   const open = Array.from({ length: IRQS }, (_, irq) => irq).filter(
     (irq) => irq !== CASCADE && machine.board.pic.wouldInterrupt(irq),
@@ -132,10 +155,6 @@ function describeInterrupts(inquiry: Inquiry): string {
   const passed = open.length > 0 ? `; the PIC would pass on IRQ ${open.join(", ")}` : "";
   if (timer || other) return `Interrupts are on${passed}.`;
   return `Interrupts are on, but ${input ? "only input could raise one" : "no device is going to raise one"}${passed}.`;
-}
-
-function interruptsAreOn(cpu: Cpu): boolean {
-  return cpu.flags.has(Flag.Interrupt);
 }
 
 function describeInstruction(place: Place): string {

@@ -4,7 +4,8 @@ import type { Cpu } from "../cpu/cpu.ts";
 import { Attribute, isCode, isReadable, isWritable, Selector, SystemType } from "../cpu/descriptor.ts";
 import type { Delivery, ExceptionEvent } from "../cpu/events.ts";
 import { EXCEPTION_NAMES, type InvalidReason, type Role, type Violation } from "../cpu/fault.ts";
-import { SEGMENT_NAMES, type Seg } from "../cpu/registers.ts";
+import { SEGMENT_NAMES, Seg } from "../cpu/registers.ts";
+import { hasLoadedIdt } from "./operands.ts";
 import { describeAccess, whyRefused } from "./page-words.ts";
 
 const ROLES: Record<Role, string> = {
@@ -99,14 +100,18 @@ export function describeViolation(cpu: Cpu, v: Violation): string {
     case "not-present":
       return `${selector(v)} names a descriptor whose present bit is clear`;
     case "wrong-type":
+      if (lacksLdt(cpu, v)) return describeViolation(cpu, { ...v, rule: "no-ldt" });
       return `${selector(v)} must name ${v.role === "stack" ? "a writable data segment" : ROLES[v.role]}, but entry ${v.selector >> 3} of the ${tableOf(v)} is ${describeType(v.attributes)}`;
     case "privilege":
       return `${selector(v)} (RPL ${v.selector & Selector.Rpl}) names a descriptor with DPL ${v.dpl}, which ring ${v.ring} cannot use as ${ROLES[v.role]}`;
     case "idt-limit":
       return `vector ${hex(v.vector, 2)} lies past the IDT's limit of ${hex(v.limit, 1)}`;
     case "gate-type":
-      return `entry ${hex(v.vector, 2)} of the IDT at ${hex(cpu.system.idt.base)} is no gate: it is ${describeType(v.attributes)}`;
+      if (!hasLoadedIdt(cpu)) return "no IDT has been loaded";
+      if (v.attributes === 0) return `gate ${hex(v.vector, 2)} of the IDT is empty`;
+      return `entry ${hex(v.vector, 2)} of the IDT at ${hex(cpu.system.idt.base)} is no gate: its type byte is ${hex(v.attributes & 0xff, 2)}`;
     case "gate-not-present":
+      if (!hasLoadedIdt(cpu)) return "no IDT has been loaded";
       return `the present bit of gate ${hex(v.vector, 2)} is clear`;
     case "gate-privilege":
       return `gate ${hex(v.vector, 2)} has DPL ${v.dpl}, so INT cannot use it from ring ${v.ring}`;
@@ -129,7 +134,9 @@ export function describeViolation(cpu: Cpu, v: Violation): string {
     case "invalid-opcode":
       return INVALID[v.why];
     case "divide":
-      return v.byZero ? "the divisor is zero" : "the quotient does not fit its register; was EDX cleared first?";
+      return v.byZero
+        ? "the divisor is zero"
+        : "the quotient does not fit its register (DIV divides EDX:EAX, so clear EDX first)";
     case "bound":
       return `index ${v.index} is outside the bounds ${v.lower} to ${v.upper}`;
     case "debug":
@@ -143,6 +150,11 @@ export function describeViolation(cpu: Cpu, v: Violation): string {
     case "double-fault":
       return "a second fault came while the processor was delivering the first";
   }
+}
+
+/** Until LLDT, the processor takes the bottom of memory for an LDT. */
+function lacksLdt(cpu: Cpu, violation: { selector: number }): boolean {
+  return (violation.selector & Selector.Local) !== 0 && cpu.segments[Seg.LDTR].selector === 0;
 }
 
 function selector(violation: { selector: number }): string {

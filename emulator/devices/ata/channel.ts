@@ -21,8 +21,16 @@ const MOST_BUSY_TIME = 200 * MICROSECOND;
 export interface AtaMisuse {
   /** "hda" to "hdd". */
   readonly drive: string;
-  /** A command during a transfer abandons that transfer. In the other cases the drive ignores the access. */
-  readonly kind: "command-while-busy" | "command-during-transfer" | "data-while-busy" | "data-without-request";
+  /**
+   * A command during a transfer abandons that transfer. Data that comes unchecked, before the guest has read the status
+   * or had the interrupt, works because this drive is quick. In the other cases the drive ignores the access.
+   */
+  readonly kind:
+    | "command-while-busy"
+    | "command-during-transfer"
+    | "data-while-busy"
+    | "data-without-request"
+    | "data-unchecked";
 }
 
 export interface AtaChannelState {
@@ -30,6 +38,7 @@ export interface AtaChannelState {
   readonly control: number;
   readonly busy: boolean;
   readonly interrupting: boolean;
+  readonly unchecked: boolean;
 }
 
 export interface AtaPlace {
@@ -52,7 +61,7 @@ export class AtaChannel implements Stateful<AtaChannelState> {
   };
   /** Reads as the status, without taking back the interrupt. */
   readonly controlPort: Registers = {
-    read: () => this.status,
+    read: () => this.readStatus(),
     write: (_offset, _size, value) => this.writeControl(value),
   };
 
@@ -64,6 +73,8 @@ export class AtaChannel implements Stateful<AtaChannelState> {
   private control = 0;
   private busy = false;
   private interrupting = false;
+  /** A real drive would be busy, and the guest cannot know that it no longer is. */
+  private unchecked = false;
 
   constructor(
     private readonly clock: Clock,
@@ -94,8 +105,8 @@ export class AtaChannel implements Stateful<AtaChannelState> {
   }
 
   save(): AtaChannelState {
-    const { control, busy, interrupting } = this;
-    return { drives: this.drives.map((drive) => drive.save()), control, busy, interrupting };
+    const { control, busy, interrupting, unchecked } = this;
+    return { drives: this.drives.map((drive) => drive.save()), control, busy, interrupting, unchecked };
   }
 
   restore(state: AtaChannelState): void {
@@ -103,11 +114,17 @@ export class AtaChannel implements Stateful<AtaChannelState> {
     this.control = state.control;
     this.busy = state.busy;
     this.interrupting = state.interrupting;
+    this.unchecked = state.unchecked;
     this.select(this.drives[0].registers.device);
   }
 
   private get status(): number {
     return this.busy && !this.isEmpty ? Status.Busy : this.selected.registers.status;
+  }
+
+  private readStatus(): number {
+    this.unchecked = false;
+    return this.status;
   }
 
   private readWord(): number {
@@ -117,6 +134,7 @@ export class AtaChannel implements Stateful<AtaChannelState> {
       this.refuseData();
       return 0;
     }
+    if (this.unchecked && position === 0) this.report("data-unchecked");
     block.position = position + 2;
     const word = bytes[position] | (bytes[position + 1] << 8);
     if (block.position >= bytes.length) this.selected.blockDone();
@@ -130,6 +148,7 @@ export class AtaChannel implements Stateful<AtaChannelState> {
       this.refuseData();
       return;
     }
+    if (this.unchecked && position === 0) this.report("data-unchecked");
     bytes[position] = word;
     bytes[position + 1] = word >> 8;
     block.position = position + 2;
@@ -154,7 +173,7 @@ export class AtaChannel implements Stateful<AtaChannelState> {
         return registers.device | Device.AlwaysSet;
       case Register.StatusOrCommand:
         this.setInterrupt(false);
-        return this.status;
+        return this.readStatus();
       default:
         return (registers[PARAMETERS[offset]] >> (this.control & Control.HighBytes ? 8 : 0)) & 0xff;
     }
@@ -189,6 +208,7 @@ export class AtaChannel implements Stateful<AtaChannelState> {
     if (this.status & Status.DataRequest) this.report("command-during-transfer");
     this.interruptTimer.cancel();
     this.setInterrupt(false);
+    this.unchecked = true;
     if (command === EXECUTE_DIAGNOSTICS) {
       this.resetDrives();
       this.complete();
@@ -219,6 +239,7 @@ export class AtaChannel implements Stateful<AtaChannelState> {
     const { now } = this.clock;
     const busyTime = this.clock.jitter(MOST_BUSY_TIME);
     this.busy = busyTime > 0;
+    this.unchecked = true;
     if (this.busy) this.busyTimer.at(now + busyTime);
     this.setInterrupt(false);
     this.interruptTimer.at(now + busyTime + INTERRUPT_DELAY);
@@ -226,6 +247,7 @@ export class AtaChannel implements Stateful<AtaChannelState> {
 
   private setInterrupt(interrupting: boolean): void {
     this.interrupting = interrupting;
+    if (interrupting) this.unchecked = false;
     this.irq(interrupting && !(this.control & Control.NoInterrupts));
   }
 }

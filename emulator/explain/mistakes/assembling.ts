@@ -29,14 +29,16 @@ interface Placement {
 
 /**
  * The first instruction of the guest's set-up, or of its last steps, of which `check` has something to say. A boot
- * sector with these mistakes often just prints nonsense and halts, so a halt is reason enough to look.
+ * sector with these mistakes often just prints nonsense and halts, so a halt, or an exit from 16-bit code, is reason enough to look.
  */
 function firstNewCode<Found>(
   inquiry: Inquiry,
   check: (event: ExecutionEvent) => Found | undefined,
 ): Moment<Found> | undefined {
   const { cpu, machine, journal, situation, present, start } = inquiry;
-  if (!situation.hasFailed && (situation.state !== "idle" || machine.config.kernel)) return undefined;
+  const isBootCode =
+    !machine.config.kernel && (situation.state === "idle" || (situation.state === "ended" && cpu.cs.size === 2));
+  if (!situation.hasFailed && !isBootCode) return undefined;
   const search = (found: (value: Found) => void): (() => void) => {
     machine.forgetCode();
     return cpu.events.newCode.on((event) => {
@@ -114,7 +116,7 @@ export const reviewOrigin: Review = (inquiry) => {
     }
     return undefined;
   });
-  return first && wrongOrigin(first.time, first.value);
+  return first && wrongOrigin(first.time, first.value, machine.config.kernel !== undefined);
 };
 
 function contains(start: number, size: number, address: number): boolean {
@@ -194,7 +196,7 @@ function strayUse(inquiry: Inquiry, instruction: Instruction, placement: Placeme
   return { offset, reached, meant, name: label?.offset === 0 ? label.name : undefined, through };
 }
 
-function wrongOrigin(time: number, use: StrayUse & { placement: Placement }): Draft {
+function wrongOrigin(time: number, use: StrayUse & { placement: Placement }, isKernel: boolean): Draft {
   const { offset, reached, meant, name, through, placement } = use;
   const { linked, actual } = placement;
   const subject = name === undefined ? "its own data" : `"${name}"`;
@@ -212,7 +214,8 @@ function wrongOrigin(time: number, use: StrayUse & { placement: Placement }): Dr
     ],
     help: through
       ? `the segment times 16, plus ORG, must be the load address: use "org ${hex(actual, 4)}" with segments of 0.`
-      : `make the origin ${hex(actual, 4)}, with "org" or in the linker script, or load the code where it was linked for. ` +
-        "Until paging is on, a higher-half kernel must subtract its offset from every address.",
+      : isKernel
+        ? "until paging is on, a higher-half kernel must subtract its virtual base from every address that it uses."
+        : `make the origin ${hex(actual, 4)}, with "org" or in the linker script, or load the code where it was linked for.`,
   };
 }

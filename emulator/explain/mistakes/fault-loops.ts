@@ -3,12 +3,13 @@ import { ROM_BASE } from "../../boot/memory-map.ts";
 import { MiB } from "../../common/sizes.ts";
 import { Vector } from "../../cpu/fault.ts";
 import { Flag } from "../../cpu/flags.ts";
-import { Laps, type RecentExceptions } from "../crash.ts";
 import type { Review } from "../draft.ts";
+import { Laps, type RecentExceptions } from "../exceptions.ts";
 import { all, type Journal, type Unsubscribe } from "../journal.ts";
 import { currentPlace } from "../places.ts";
 import { describePlace } from "../render.ts";
 import { describeViolation, exceptionName } from "../violations.ts";
+import { sentence } from "../words.ts";
 
 const SUSPICIOUS_STREAK = 8;
 /** A handler may give up, or succeed, after some tries. It gets this many, or this much time if it is slow. */
@@ -69,7 +70,8 @@ export const reviewFaultLoop: Review = (inquiry) => {
       ? `this instruction raises ${name} again and again`
       : `the ${name} handler returns without curing the fault, again and again`,
     details: [
-      `${isBios ? "The BIOS's handler only returns, which" : "IRET"} runs the instruction at ${describePlace(currentPlace(view))} again, and it faults as before: ${describeViolation(cpu, violation)}.`,
+      `${isBios ? "The BIOS's handler only returns, which" : "IRET"} runs the instruction at ${describePlace(currentPlace(view))} again, and it faults as before.`,
+      sentence(describeViolation(cpu, violation)),
     ],
     help:
       vector === Vector.PageFault

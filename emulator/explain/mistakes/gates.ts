@@ -1,24 +1,25 @@
 // Interrupts that find no way through the IDT.
+
+import { ROM_BASE } from "../../boot/memory-map.ts";
 import { hex } from "../../common/format.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
 import { Flag } from "../../cpu/flags.ts";
+import type { Instruction } from "../../cpu/instruction.ts";
 import { Cr0 } from "../../cpu/registers.ts";
-import type { Diagnosis } from "../draft.ts";
+import type { Diagnosis, Draft, Severity } from "../draft.ts";
+import { OpenHandlers } from "../handlers.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { counted } from "../operands.ts";
+import { all, type Journal } from "../journal.ts";
+import { hasLoadedIdt } from "../operands.ts";
 import { describeDelivery, describeViolation } from "../violations.ts";
+import { counted } from "../words.ts";
 import { isUsableGate, lastTableLoad } from "./table-pointers.ts";
 
 const GATE_SIZE = 8;
 const ACCESS_BYTE = 5;
 const SELECTOR_FIELD = 2;
+const LONGEST_SET_UP = 1 << 27;
 const FIRST_FREE_VECTOR = 0x20;
-/** The limits with which the processor and a BIOS leave the real-mode vector table. */
-const VECTOR_TABLE_LIMITS = [0xffff, 0x3ff];
-
-export function hasLoadedIdt({ system: { idt } }: Cpu): boolean {
-  return idt.base !== 0 || !VECTOR_TABLE_LIMITS.includes(idt.limit);
-}
 
 export function gateAddress({ system }: Cpu, vector: number): number {
   return (system.idt.base + vector * GATE_SIZE) >>> 0;
@@ -26,11 +27,41 @@ export function gateAddress({ system }: Cpu, vector: number): number {
 
 /** When IF was last set, given that it is set at `before`. */
 export function lastEnabling(inquiry: Inquiry, before: number): number | undefined {
-  const search = inquiry.executions(
-    ({ form }) => /^(sti|popf|iret)/.test(form.mnemonic),
-    () => !inquiry.cpu.flags.has(Flag.Interrupt),
-  );
+  const search = inquiry.executions(setsInterruptFlag, () => !inquiry.cpu.flags.has(Flag.Interrupt));
   return inquiry.findLast(search, before)?.time;
+}
+
+/** Like `lastEnabling`, but for the code that set the kernel up: a handler only restores the flag that it found. */
+export function setUpEnabling(inquiry: Inquiry, before: number): number {
+  const { cpu } = inquiry;
+  const idtLoad = lastTableLoad(inquiry, "idt", before)?.time ?? before;
+  const handlers = new OpenHandlers(cpu);
+  let last: number | undefined;
+  const enablings = inquiry.executions(setsInterruptFlag, () => !cpu.flags.has(Flag.Interrupt));
+  const note = (): void => {
+    const isRestoring = inquiry.currentInstruction()?.form.mnemonic.startsWith("popf") && last !== undefined;
+    if (handlers.stack.length === 0 && !isRestoring) last = inquiry.machine.now;
+  };
+  inquiry.replay(idtLoad, Math.min(before, idtLoad + LONGEST_SET_UP), () => all(handlers.follow(), enablings(note)));
+  return last ?? lastEnabling(inquiry, idtLoad) ?? before;
+}
+
+function setsInterruptFlag({ form }: Instruction): boolean {
+  return /^(sti|popf|iret)/.test(form.mnemonic);
+}
+
+/** A loader that gets to its CLI or LIDT before the next tick is only lucky. */
+export function watchModeSwitch(journal: Journal): void {
+  const { cpu, machine } = journal;
+  const entered = journal.mark();
+  const onSwitch = (): void => {
+    if (cpu.mode !== "protected" || cpu.instructionAddress >= ROM_BASE) return;
+    entered.reach();
+    if (!cpu.flags.has(Flag.Interrupt) || hasLoadedIdt(cpu) || !machine.board.wakeSources().timer) return;
+    const risk = "No interrupt came at the wrong moment in this run. The timer's next tick would be a triple fault.";
+    journal.suspect("interrupts-without-idt", (_, time) => withoutIdt(time, true, "latent", risk));
+  };
+  if (cpu.mode === "real") journal.between(undefined, entered, () => cpu.events.privilege.on(journal.live(onSwitch)));
 }
 
 export const interruptsWithoutIdt: Diagnosis = (inquiry, { during, time }) => {
@@ -47,22 +78,24 @@ export const interruptsWithoutIdt: Diagnosis = (inquiry, { during, time }) => {
   )?.time;
   const enabling = lastEnabling(inquiry, time) ?? -1;
   const wasLeftOn = entry !== undefined && entry > enabling;
+  const detail =
+    `Then ${describeDelivery(during)} arrived, and the processor looked for its handler ` +
+    (isEmpty ? "in an IDT that has no gates." : "in the BIOS's vector table, which protected mode cannot use.");
+  return withoutIdt(wasLeftOn ? entry : enabling < 0 ? time : enabling, wasLeftOn, "fatal", detail);
+};
+
+function withoutIdt(culprit: number, wasLeftOn: boolean, severity: Severity, detail: string): Draft {
   return {
     id: "interrupts-without-idt",
-    severity: "fatal",
-    culprit: wasLeftOn ? entry : enabling < 0 ? time : enabling,
+    severity,
+    culprit,
     message: wasLeftOn
       ? "protected mode is entered with interrupts on, and there is no IDT"
       : "interrupts are switched on before there is an IDT",
-    details: [
-      `Then ${describeDelivery(during)} arrived. ` +
-        (isEmpty
-          ? "The IDT's limit leaves room for no gate."
-          : "The processor looked for its gate in the BIOS's real-mode vector table, which protected mode cannot use."),
-    ],
+    details: [detail],
     help: `${wasLeftOn ? "execute CLI before you set CR0.PE, and STI" : "execute STI"} only once LIDT has loaded an IDT and the PIC is remapped.`,
   };
-};
+}
 
 export const idtTooShort: Diagnosis = (inquiry, { violation, time }) => {
   const { cpu, view } = inquiry;
@@ -83,19 +116,21 @@ export const idtTooShort: Diagnosis = (inquiry, { violation, time }) => {
   };
 };
 
-export const gatePrivilege: Diagnosis = ({ machine, cpu }, { violation, time }) => {
+export const gatePrivilege: Diagnosis = ({ machine, cpu, situation }, { violation, time }) => {
   if (violation.rule !== "gate-privilege") return undefined;
   const { vector, dpl, ring } = violation;
   // Kernels close these gates on purpose, and test that they are closed.
   const bases = Object.values(machine.board.pic.inspect()).map(({ vectorBase }) => vectorBase);
-  if (vector < FIRST_FREE_VECTOR || bases.includes(vector & ~7)) return undefined;
+  const isReserved = vector < FIRST_FREE_VECTOR || bases.includes(vector & ~7);
+  const wasHandled = situation.crash?.troubles.filter((trouble) => trouble.time === time).length === 1;
+  if (isReserved && wasHandled) return undefined;
   return {
     id: "gate-privilege",
     severity: "fatal",
     culprit: time,
     message: `ring ${ring} calls gate ${hex(vector, 2)}, whose DPL is ${dpl}`,
     details: [
-      `INT needs a gate whose DPL is at least the caller's ring. This one, at ${hex(gateAddress(cpu, vector))}, raised #GP.`,
+      `A gate's DPL is the outermost ring that may use it with INT, so the processor raised #GP. The gate is at ${hex(gateAddress(cpu, vector))}.`,
     ],
     help: "give a system call's gate DPL 3: its type byte is 0xee, not 0x8e.",
   };
@@ -110,7 +145,7 @@ export const badGate: Diagnosis = (inquiry, { violation, during, time }) => {
   const gate = view.descriptorAt(address);
   const name = `gate ${hex(during.vector, 2)}`;
   const draft = { id: "bad-gate", severity: "fatal" } as const;
-  const why = `When ${describeDelivery(during)} came, ${describeViolation(cpu, violation)}.`;
+  const why = `Later, ${describeDelivery(during)} could not get to its handler: ${describeViolation(cpu, violation)}.`;
   const physical = cpu.mmu.peekPhysical(address);
   const isMissing = violation.rule === "idt-limit" || (gate?.low === 0 && gate.high === 0);
   if (physical === undefined) return undefined;
@@ -119,7 +154,7 @@ export const badGate: Diagnosis = (inquiry, { violation, during, time }) => {
   if (isMissing) {
     return {
       ...draft,
-      culprit: lastEnabling(inquiry, time) ?? time,
+      culprit: setUpEnabling(inquiry, time),
       message: `interrupts are switched on while ${name} is missing`,
       details: [why],
       help: "install a handler for every IRQ that the PIC lets through, and mask the others.",

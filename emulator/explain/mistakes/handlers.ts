@@ -3,11 +3,14 @@ import { hex } from "../../common/format.ts";
 import type { ExecutionEvent, InterruptEvent } from "../../cpu/events.ts";
 import { Flag } from "../../cpu/flags.ts";
 import { Reg } from "../../cpu/registers.ts";
-import type { Diagnosis, Draft } from "../draft.ts";
+import type { Search } from "../../machine/history.ts";
+import type { Diagnosis, Draft, Review } from "../draft.ts";
 import { type OpenHandler, OpenHandlers } from "../handlers.ts";
 import type { Inquiry } from "../inquiry.ts";
 import { all, type Journal, type Unsubscribe } from "../journal.ts";
-import { isInterruptReturn, isStringInstruction } from "../operands.ts";
+import { isInterruptReturn, isStringInstruction, stackTop } from "../operands.ts";
+import { currentPlace } from "../places.ts";
+import { describePlace } from "../render.ts";
 import { describeDelivery } from "../violations.ts";
 import { gateAddress } from "./gates.ts";
 
@@ -44,8 +47,8 @@ export const unbalancedIret: Diagnosis = (inquiry, { during, time }) => {
     culprit: returnTime,
     message,
     details: [
-      `It ends the handler of ${describeDelivery(handler)}, which ${handler.hasErrorCode ? "comes with an" : "has no"} error code. ` +
-        `It takes ${hex(cs & 0xffff, 2)}:${hex(eip)} for CS:EIP, where the interrupted code is at ${hex(handler.from.cs, 2)}:${hex(handler.from.eip)}.`,
+      `It ends the handler of ${describeDelivery(handler)}, which ${handler.hasErrorCode ? "comes with an" : "has no"} error code.`,
+      `It should return to ${hex(handler.from.cs, 2)}:${hex(handler.from.eip)}, but the top of the stack gives ${hex(cs & 0xffff, 2)}:${hex(eip)}.`,
     ],
     help,
   };
@@ -86,6 +89,42 @@ function describeImbalance({ hasErrorCode }: OpenHandler, excess: number, isRigh
   ];
 }
 
+/** RET takes only EIP off the stack, so the guest goes on, with a stack that is two words out and interrupts off. */
+export const reviewReturn: Review = (inquiry) => {
+  const { cpu, situation, present } = inquiry;
+  if (cpu.mode !== "protected" || !(situation.hasFailed || showsFrame(inquiry))) return undefined;
+  const end = situation.crash?.troubles[0].time ?? present;
+  const entries: Search<{ event: InterruptEvent; esp: number }> = (found) =>
+    cpu.events.interrupt.on((event) => found({ event, esp: cpu.registers[Reg.ESP] }));
+  const entry = inquiry.findLast(entries, end, HANDLER_LENGTHS[1]);
+  if (!entry) return undefined;
+  const { event, esp } = entry.value;
+  const exits: Search<boolean> = (found) =>
+    cpu.events.step.on(({ instruction }) => {
+      const isAtFrame = [esp, esp + (event.hasErrorCode ? ERROR_CODE_SIZE : 0)].includes(cpu.registers[Reg.ESP]);
+      if (isAtFrame && /^i?ret/.test(instruction.form.mnemonic)) found(instruction.form.mnemonic === "ret");
+    });
+  const exit = inquiry.findFirst(exits, entry.time + 1, Math.min(end + 1, entry.time + LONGEST_TRACE));
+  if (!exit?.value) return undefined;
+  return {
+    id: "unbalanced-iret",
+    severity: "fatal",
+    culprit: exit.time,
+    onset: exit.time,
+    message: `the handler of ${describeDelivery(event)} ends with RET, not with IRET`,
+    details: [
+      "The processor pushed EFLAGS, CS and EIP. RET pops only one word, and does not switch interrupts back on.",
+    ],
+    help: "end the handler with IRET. A C function cannot: call it from an assembly stub, or give it __attribute__((interrupt)).",
+  };
+};
+
+/** Whether the top of the stack is what RET leaves of an interrupt's frame. */
+function showsFrame({ cpu, view, situation }: Inquiry): boolean {
+  const [cs, flags = 0] = [0, 4].map((at) => view.read(stackTop(cpu) + at, 4));
+  return situation.state === "idle" && cs === cpu.cs.selector && (flags & Flag.Interrupt) !== 0;
+}
+
 /** Interrupts cost too much to hear for nothing, so this begins only once the guest has shown that it uses STD. */
 export function watchDirection(journal: Journal): void {
   const { cpu } = journal;
@@ -99,13 +138,14 @@ export function watchDirection(journal: Journal): void {
   };
   const trace = (event: InterruptEvent): Unsubscribe => {
     const end = budget - LONGEST_TRACE;
+    const entered = journal.machine.now;
     cpu.counter.endSlice();
     return cpu.events.step.on(({ instruction }: ExecutionEvent) => {
       const isOver =
         !cpu.flags.has(Flag.Direction) || instruction.form.mnemonic === "std" || isInterruptReturn(instruction);
       if (isOver || --budget < end || journal.machine.isReplaying) return endTrace();
       if (!isStringInstruction(instruction)) return;
-      journal.suspect("inherited-direction", (_, time) => inheritedDirection(time, event));
+      journal.suspect("inherited-direction", (inquiry, time) => inheritedDirection(inquiry, time, event, entered));
       done.reach();
     });
   };
@@ -119,14 +159,15 @@ export function watchDirection(journal: Journal): void {
   journal.between(usesFlag, done, () => all(cpu.events.interrupt.on(journal.live(onInterrupt)), endTrace));
 }
 
-function inheritedDirection(time: number, interrupt: InterruptEvent): Draft {
+function inheritedDirection(inquiry: Inquiry, time: number, interrupt: InterruptEvent, entered: number): Draft {
+  inquiry.goto(entered);
   return {
     id: "inherited-direction",
     severity: "harmful",
     culprit: time,
     message: "this string instruction runs backwards, with the direction flag of the interrupted code",
     details: [
-      `DF was set when ${describeDelivery(interrupt)} came from ${hex(interrupt.from.address)}, and entering a handler does not clear it.`,
+      `DF was set when ${describeDelivery(interrupt)} came, at ${describePlace(currentPlace(inquiry.view))}, and entering a handler does not clear it.`,
     ],
     help: "execute CLD at the start of every handler. Compiled C code counts on it too; IRET restores the old flag.",
   };

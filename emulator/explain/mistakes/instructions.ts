@@ -38,8 +38,8 @@ export const floatingPoint: Diagnosis = (inquiry, { violation, time }) => {
 };
 
 export const reviewFloatingPoint: Review = (inquiry) => {
-  const instruction = inquiry.machine.ending?.outcome === "unsupported" && inquiry.currentInstruction();
-  if (!instruction || instruction.form.mnemonic !== "x87") return undefined;
+  const instruction = inquiry.machine.ending?.outcome === "unsupported" ? inquiry.currentInstruction() : undefined;
+  if (instruction?.form.mnemonic !== "x87") return undefined;
   const text = formatInstruction(instruction, inquiry.cpu.eip);
   return x87(inquiry.present - 1, `This machine has no floating-point unit to run "${text}".`);
 };

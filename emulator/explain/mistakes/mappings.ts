@@ -7,9 +7,10 @@ import { type PageWalk, refusingStep } from "../../memory/walker.ts";
 import type { Diagnosis, Draft, Review } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
 import { all } from "../journal.ts";
+import { hasLoadedIdt } from "../operands.ts";
 import { describeAccess, entryName, whyRefused } from "../page-words.ts";
 import { labelled } from "../places.ts";
-import { hasLoadedIdt } from "./gates.ts";
+import { sentence } from "../words.ts";
 import { explainFlaw, lastRootLoad } from "./page-tables.ts";
 import { lastTableLoad, tableInvolved } from "./table-pointers.ts";
 
@@ -28,6 +29,7 @@ export function lastRemapping(
   linear: number,
   before: number,
   aspect: (walk: PageWalk) => unknown,
+  reach?: number,
 ): Moment<Cause> | undefined {
   const { cpu } = inquiry;
   const { entrySize } = cpu.mmu.mode.format;
@@ -46,7 +48,7 @@ export function lastRemapping(
       ),
     );
   };
-  return inquiry.findLast(search, before);
+  return inquiry.findLast(search, before, reach);
 }
 
 function nameOf(cause: Cause): string {
@@ -84,7 +86,7 @@ export const codeUnmapped: Diagnosis = (inquiry, { violation, time }) => {
     culprit: change.time,
     message: `${nameOf(change.value)} ${change === loss ? "unmapped the running code" : "leaves the code that comes next unmapped"}`,
     details: [
-      `${time - change.time === 1 ? "The next instruction is" : "The kernel goes on"} at ${where}, where ${why}.`,
+      `${time - change.time === 1 ? "The next instruction is" : "The kernel goes on"} at ${where}. ${sentence(why)}`,
     ],
     help: helpForCode(change.value),
   };
@@ -161,7 +163,7 @@ export const systemTableUnmapped: Diagnosis = (inquiry, trouble) => {
   const base = table === "tss" ? task.base : cpu.system[table].base;
   const name = table.toUpperCase();
   const walk = cpu.mmu.inspect(linear);
-  const detail = `The ${name} is at ${labelled(view, base, hex(base))}, a virtual address like any other. When the processor needed it, ${whyRefused(walk, access)}.`;
+  const detail = `The ${name} is at ${labelled(view, base, hex(base))}, and with paging on that is a virtual address. The processor needed it, and could not reach it: ${whyRefused(walk, access)}.`;
   const loss = lastRemapping(inquiry, linear, time, ({ permitted }) => permitted & access);
   const load =
     table === "tss"

@@ -3,7 +3,7 @@ import { hex } from "../../common/format.ts";
 import { MiB } from "../../common/sizes.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
 import { IO_APIC_ADDRESS } from "../../devices/io-apic.ts";
-import { Page, PageBit } from "../../memory/page.ts";
+import { Access, Page, PageBit } from "../../memory/page.ts";
 import { PAGING_PAE } from "../../memory/page-formats.ts";
 import { FrameFlag } from "../../memory/physical.ts";
 import type { PageWalk, Step } from "../../memory/walker.ts";
@@ -16,6 +16,7 @@ import { labelled } from "../places.ts";
 const CACHING = PageBit.WriteThrough | PageBit.CacheDisable;
 const RIGHTS = PageBit.Present | PageBit.Writable | PageBit.User;
 const LARGE_PAGE = 4 * MiB;
+const SOON = 1 << 12;
 const MOST_TABLES = 512;
 const MOST_CHECKED_TABLES = 32;
 /** A kernel may go on filling a table for this long after the processor first looks at it. */
@@ -85,9 +86,11 @@ export function explainFlaw(inquiry: Inquiry, time: number, linear: number, seve
   const flaw = flawOf(cpu, walk);
   if (!flaw) return undefined;
   const parent: Readonly<Step> | undefined = walk.steps[flaw.depth - 1];
+  if (parent && isLeftOver(inquiry, parent)) return undefined;
   const name = `page ${walk.steps[flaw.depth].level.name}`.replace("page pointer", "page-directory pointer");
   const holder = parent ? entryName(parent) : "CR3";
   if (flaw.kind === "large") return largeWithoutPse(inquiry, time, parent, severity);
+  if (flaw.kind === "unaligned" && parent && mayBeFlags(inquiry, time, flaw.address)) return undefined;
   const address = labelled(view, flaw.address, hex(flaw.address));
   if (flaw.kind === "outside") {
     const detail = `It puts the ${name} at ${address}, but RAM ends at ${hex(machine.memory.size)}.`;
@@ -100,10 +103,27 @@ export function explainFlaw(inquiry: Inquiry, time: number, linear: number, seve
     culprit: lastPointing(inquiry, parent, time),
     message: `the ${name} does not start on a ${alignment === Page.Size ? "4 KiB" : `${alignment}-byte`} boundary`,
     details: [
-      `It is at ${address}. The low bits of ${holder} are not part of the address, so the processor reads it from ${hex(flaw.address & -alignment)}.`,
+      `It is at ${address}. But the low bits of ${holder} hold flags, not a part of the address, so the processor looks for it at ${hex(flaw.address & -alignment)}.`,
     ],
     help: `declare it with __attribute__((aligned(${alignment}))), or put "align ${alignment}" before it.`,
   };
+}
+
+/** An entry that holds only what dirty RAM starts with has every flaw, and is no more than uncleared. */
+function isLeftOver({ machine }: Inquiry, { low }: Readonly<Step>): boolean {
+  const fill = machine.config.fillMemory ?? 0;
+  return fill !== 0 && low >>> 8 === fill * 0x01_0101;
+}
+
+/** Kernels do keep flags of their own in an entry's low bits. Only a name there, or a fatal crash, tells otherwise. */
+function mayBeFlags({ symbols, situation, journal }: Inquiry, time: number, address: number): boolean {
+  const failures = situation.crash?.troubles.filter((trouble) => trouble.time >= time) ?? [];
+  const isFatal = failures.some(
+    ({ violation, during }) => during || !("access" in violation) || violation.access === Access.SupervisorFetch,
+  );
+  const brokeDown = Math.min(isFatal ? failures[0].time : Number.POSITIVE_INFINITY, journal.firstBlank.time);
+  const symbol = symbols.symbolAt(address);
+  return brokeDown - time > SOON && symbol?.offset !== 0 && symbol?.kind !== "variable";
 }
 
 function largeWithoutPse(inquiry: Inquiry, time: number, entry: Readonly<Step>, severity: Severity): Draft {
@@ -164,7 +184,8 @@ export const reviewFrames: Review = (inquiry) => {
     const frame = (cpu.mmu.tlb.entry(page) & Page.BaseMask) >>> 0;
     if (frame < machine.memory.size || frame >= IO_APIC_ADDRESS) continue;
     const entry = cpu.mmu.inspect(page << Page.Shift).steps.at(-1);
-    if (!entry || (cpu.mmu.inspect(frame).physical ?? frame) >= machine.memory.size) continue;
+    if (!entry || isLeftOver(inquiry, entry) || (cpu.mmu.inspect(frame).physical ?? frame) >= machine.memory.size)
+      continue;
     const detail = `It maps ${hex(page << Page.Shift)} to ${hex(frame)}, but RAM ends at ${hex(machine.memory.size)}: writes are lost, and reads give all ones.`;
     const draft = outsideMemory(
       inquiry,
@@ -263,7 +284,7 @@ function unclearedTable(inquiry: Inquiry, allUses: readonly TableUse[]): Draft |
     severity: isDirty ? "harmful" : "latent",
     culprit: lastPointing(inquiry, parent, time),
     onset: time,
-    message: `this installs a page ${name} that was never cleared`,
+    message: `the page ${name} that is installed here was never cleared`,
     details: [
       `Of the ${unwritten[index].length} entries at ${hex(address)}, ${left[index]} ${left[index] === 1 ? "was" : "were"} never written. ` +
         (isDirty

@@ -9,8 +9,9 @@ import { isEmptyLoop } from "../../machine/spin-detector.ts";
 import type { Draft, Review } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
 import { all, type Journal } from "../journal.ts";
+import { hasLoadedIdt } from "../operands.ts";
 import { WaitObserver } from "../waiting.ts";
-import { hasLoadedIdt, lastEnabling } from "./gates.ts";
+import { lastEnabling, setUpEnabling } from "./gates.ts";
 
 const FIRST_FREE_VECTOR = 0x20;
 const CASCADE = 2;
@@ -26,6 +27,8 @@ const DEVICES: Readonly<Record<number, string>> = {
   14: "the disk",
   15: "the second disk channel",
 };
+/** The slave's mask after initialisation, and as the BIOS leaves it. */
+const UNCHOSEN_MASKS = [0x00, 0x8e];
 const SECOND = 100_000_000;
 /** How long an IRQ must be held up before anyone waiting for it counts as stuck. */
 const PATIENCE = SECOND;
@@ -65,11 +68,12 @@ function notRemapped(inquiry: Inquiry, time: number, irq: number, vector: number
       isUnanswered || (situation.crash?.troubles[0].time ?? Number.POSITIVE_INFINITY) < time + LONGEST_HANDLER
         ? "fatal"
         : "harmful",
-    culprit: lastEnabling(inquiry, time) ?? time,
+    culprit: setUpEnabling(inquiry, time),
     message: "interrupts are switched on while the PIC still uses the processor's own vectors",
     details: [
       `${nameOf(irq)} arrived as vector ${vector}, which in protected mode ` +
-        `${exception ? `means ${exception[0]}, a ${exception[1]}` : "is reserved for exceptions"}.`,
+        `${exception ? `means ${exception[0]} (${exception[1]})` : "is reserved for exceptions"}. ` +
+        "The BIOS leaves IRQs 0 to 7 on vectors 8 to 15, so a handler cannot tell them from exceptions.",
     ],
     help: "before STI, initialise both PICs with vectors from 0x20 and 0x28 on, or mask all their IRQs.",
   };
@@ -154,9 +158,11 @@ export const reviewCascade: Review = (inquiry) => {
       pic.initialised.on(({ chip }) => chip === "slave" && found(0)),
     );
   if (!write || !inquiry.findLast(slaveSetUps, present)) return undefined;
+  inquiry.goto(present);
+  const isChosen = !UNCHOSEN_MASKS.includes(pic.inspect().slave.mask);
   return {
     id: "cascade-masked",
-    severity: situation.state === "running" ? "harmful" : "fatal",
+    severity: situation.state !== "running" && (isChosen || situation.hasFailed) ? "fatal" : "harmful",
     culprit: write.time,
     message: `${nameOf(irq)} can never arrive, because this mask blocks IRQ 2`,
     details: [

@@ -12,7 +12,9 @@ import { describeType, segmentName } from "../violations.ts";
 import { lastTableLoad, tableInvolved } from "./table-pointers.ts";
 
 const REAL_MODE_LIMIT = 0xffff;
-const IN_ORDER_OF_NEED = [Seg.CS, Seg.SS, Seg.DS, Seg.ES, Seg.FS, Seg.GS];
+const DATA_FIRST = [Seg.DS, Seg.ES, Seg.FS, Seg.GS];
+const IN_ORDER_OF_NEED = [Seg.CS, Seg.SS, ...DATA_FIRST];
+const ALWAYS_USED = [Seg.CS, Seg.SS, Seg.DS];
 /** What a Multiboot loader leaves in EAX. */
 const LOADER_MAGICS = [0x2bad_b002, 0x36d7_6289];
 const FAR_JUMP = 0xea;
@@ -34,10 +36,10 @@ export const staleSegment: Diagnosis = (inquiry, { violation, time }) => {
     id: "stale-segment",
     severity: "fatal",
     culprit: time,
-    message: `${name} still has its real-mode limit of 64 KiB`,
+    message: `${name} still has its real-mode limit of 64 KiB, which QEMU does not enforce`,
     details: [
       `This instruction uses offset ${hex(offset)} in ${name}, which has not been loaded since protected mode began.`,
-      "QEMU does not enforce segment limits, so this runs there. Real processors do.",
+      "A segment register keeps its old limit until it is loaded again. Real processors check it.",
     ],
     help: "after the far jump into protected mode, load a data selector into all of DS, ES, FS, GS and SS.",
   };
@@ -61,14 +63,20 @@ function lackOf(view: GuestView, segment: Seg): string | undefined {
 }
 
 /** A register that LGDT left with a selector that the table lacks, and that has not been loaded since. */
-function dangling(inquiry: Inquiry, until: number, severity: Severity, selector?: number): Draft | undefined {
+function dangling(
+  inquiry: Inquiry,
+  until: number,
+  severity: Severity,
+  candidates: readonly Seg[],
+  selector?: number,
+): Draft | undefined {
   const { cpu, view } = inquiry;
   const load = lastTableLoad(inquiry, "gdt", until);
   if (!load || (severity === "latent" && inquiry.situation.state === "running" && until - load.time < GRACE))
     return undefined;
   inquiry.goto(load.time + 1);
   if (cpu.mode !== "protected") return undefined;
-  const lacks = IN_ORDER_OF_NEED.slice(0, selector === undefined ? 3 : undefined)
+  const lacks = candidates
     .map((segment) => ({ segment, held: cpu.segments[segment].selector, lack: lackOf(view, segment) }))
     .filter(({ held, lack }) => lack !== undefined && held === (selector ?? held));
   inquiry.goto(until);
@@ -96,13 +104,15 @@ export const danglingSelector: Diagnosis = (inquiry, trouble) => {
   if (tableInvolved(inquiry, trouble) !== "gdt" || !("selector" in violation)) return undefined;
   const isHeld = IN_ORDER_OF_NEED.some((segment) => inquiry.cpu.segments[segment].selector === violation.selector);
   const isRestore = /^(pop|iret|retf)/.test(inquiry.currentInstruction()?.form.mnemonic ?? "");
-  return isHeld || isRestore ? dangling(inquiry, time, "fatal", violation.selector) : undefined;
+  const isData = "role" in violation && violation.role === "data";
+  const candidates = isData ? [...DATA_FIRST, Seg.SS] : IN_ORDER_OF_NEED;
+  return isHeld || isRestore ? dangling(inquiry, time, "fatal", candidates, violation.selector) : undefined;
 };
 
 export const reviewSelectors: Review = (inquiry) => {
   const { cpu, view, situation } = inquiry;
-  const isSuspect = cpu.mode === "protected" && [Seg.CS, Seg.SS, Seg.DS].some((segment) => lackOf(view, segment));
-  return isSuspect && !situation.crash ? dangling(inquiry, inquiry.present, "latent") : undefined;
+  const isSuspect = cpu.mode === "protected" && ALWAYS_USED.some((segment) => lackOf(view, segment));
+  return isSuspect && !situation.crash ? dangling(inquiry, inquiry.present, "latent", ALWAYS_USED) : undefined;
 };
 
 export function watchLoaderGdt(journal: Journal): void {

@@ -1,20 +1,21 @@
 // Stacks that outgrow their room.
 import { hex } from "../../common/format.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
-import { MAX_LENGTH } from "../../cpu/instruction.ts";
-import { Seg } from "../../cpu/registers.ts";
-import type { Search } from "../../machine/history.ts";
+import { type Instruction, Kind, MAX_LENGTH } from "../../cpu/instruction.ts";
+import { Reg, Seg } from "../../cpu/registers.ts";
+import type { Moment, Search } from "../../machine/history.ts";
 import { Access, Page, PageBit } from "../../memory/page.ts";
+import type { WriteEvent } from "../../memory/physical.ts";
 import type { Diagnosis, Review } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { all } from "../journal.ts";
-import { stackTop } from "../operands.ts";
-import { hasLoadedIdt } from "./gates.ts";
+import { all, type Unsubscribe } from "../journal.ts";
+import { hasLoadedIdt, stackTop } from "../operands.ts";
 
 const LOOK_BACK = 1 << 24;
 /** PUSHAD reaches furthest below ESP. */
 const LONGEST_PUSH = 32;
 const LONGEST_TABLE = 2048;
+const MOST_UNUSED_TABLES = 64;
 const TSS_SIZE = 104;
 const LARGEST_FRAME = 4 * Page.Size;
 const HELP =
@@ -30,6 +31,11 @@ interface Victim {
   readonly isSteady?: boolean;
 }
 
+interface Overwrite {
+  readonly victim: Victim;
+  readonly top: number;
+}
+
 export const reviewStack: Review = (inquiry) => {
   const { cpu, situation, present, journal } = inquiry;
   const end = Math.min(situation.crash?.troubles.at(-1)?.time ?? present, present);
@@ -37,22 +43,8 @@ export const reviewStack: Review = (inquiry) => {
   if (!situation.hasFailed || (situation.state === "running" && !isDerailed)) return undefined;
   inquiry.goto(situation.crash?.troubles[0].time ?? present);
   const victims = [...descriptorTables(cpu), ...pageTables(inquiry), ...runningCode(inquiry)];
-  const pushes: Search<{ victim: Victim; top: number }> = (found) =>
-    all(
-      ...victims.map((victim) => {
-        let wasLive: boolean | undefined;
-        return cpu.memory.watchWrites(victim.start, victim.length, ({ address, source }) => {
-          if (source !== "processor") return;
-          const top = stackTop(cpu);
-          const below = (top - address) & Page.OffsetMask;
-          const isPush = below > 0 && below <= LONGEST_PUSH && cpu.mmu.peekPhysical(top - below) === address;
-          if (!isPush || !victim.isSteady) wasLive = undefined;
-          if (isPush) wasLive ??= victim.isLive();
-          if (wasLive) found({ victim, top });
-        });
-      }),
-    );
-  const push = inquiry.findFirst(pushes, end - LOOK_BACK, end);
+  const pushed = firstPush(inquiry, victims, end);
+  const push = firstLocal(inquiry, victims, pushed?.time ?? end) ?? pushed;
   if (!push) return undefined;
   const { victim, top } = push.value;
   return {
@@ -62,11 +54,58 @@ export const reviewStack: Review = (inquiry) => {
     onset: push.time,
     message: `the stack grows into ${victim.name}`,
     details: [
-      `The top of the stack has come down to ${hex(top)}, and this instruction pushes onto ${victim.name}, which is in use.`,
+      `A stack grows downwards, and this one has come down to ${hex(top)}. This instruction overwrites ${victim.name}, which is in use there.`,
     ],
     help: HELP,
   };
 };
+
+function firstPush(inquiry: Inquiry, victims: readonly Victim[], end: number): Moment<Overwrite> | undefined {
+  const { cpu } = inquiry;
+  const watch = (victim: Victim, found: (overwrite: Overwrite) => void): Unsubscribe => {
+    let wasLive: boolean | undefined;
+    return cpu.memory.watchWrites(victim.start, victim.length, ({ address, source }) => {
+      if (source !== "processor") return;
+      const top = stackTop(cpu);
+      const below = (top - address) & Page.OffsetMask;
+      const isPush = below > 0 && below <= LONGEST_PUSH && cpu.mmu.peekPhysical(top - below) === address;
+      if (!isPush || !victim.isSteady) wasLive = undefined;
+      if (isPush) wasLive ??= victim.isLive();
+      if (wasLive) found({ victim, top });
+    });
+  };
+  return inquiry.findFirst((found) => all(...victims.map((victim) => watch(victim, found))), end - LOOK_BACK, end);
+}
+
+/** A function can make room for its variables right across a table, and push nothing onto it. */
+function firstLocal(inquiry: Inquiry, victims: readonly Victim[], end: number): Moment<Overwrite> | undefined {
+  const { cpu } = inquiry;
+  const search: Search<Overwrite> = (found) => {
+    const watches = new Map<Victim, Unsubscribe>();
+    const onGrowth = (): void => {
+      const size = inquiry.currentInstruction()?.source.value ?? 0;
+      const frameEnd = cpu.mmu.peekPhysical(stackTop(cpu) - 1) ?? -1;
+      const isCovered = ({ start, length }: Victim): boolean =>
+        start <= frameEnd && frameEnd - size < start + length - 1;
+      for (const victim of victims.filter((each) => isCovered(each) && !watches.has(each) && each.isLive())) {
+        const onWrite = ({ address, source, length }: WriteEvent): void => {
+          const top = cpu.mmu.peekPhysical(stackTop(cpu)) ?? frameEnd;
+          const isAccessedBit = length === 1 && victim.name === "the GDT" && address % 8 === (victim.start + 5) % 8;
+          if (source === "processor" && !isAccessedBit && top <= address) found({ victim, top: stackTop(cpu) });
+        };
+        watches.set(victim, cpu.memory.watchWrites(victim.start, victim.length, onWrite));
+      }
+    };
+    const unsubscribe = inquiry.executions(makesRoom)(onGrowth);
+    return () => all(unsubscribe, ...watches.values())();
+  };
+  return inquiry.situation.crash && inquiry.findFirst(search, end - LOOK_BACK / 4, end);
+}
+
+function makesRoom({ form, destination, source }: Instruction): boolean {
+  const isStackPointer = destination.kind === Kind.Register && destination.value === Reg.ESP && destination.size > 1;
+  return form.mnemonic === "sub" && isStackPointer && source.kind === Kind.Immediate && source.value > LONGEST_PUSH;
+}
 
 function descriptorTables(cpu: Cpu): Victim[] {
   const registers = {
@@ -84,7 +123,8 @@ function descriptorTables(cpu: Cpu): Victim[] {
 }
 
 function pageTables({ cpu, journal }: Inquiry): Victim[] {
-  return [...journal.tables].map((start) => ({
+  const current = cpu.mmu.mode.enabled ? structures(cpu).filter((start) => start < cpu.memory.size) : [];
+  return [...new Set([...journal.tables, ...current.slice(0, MOST_UNUSED_TABLES)])].map((start) => ({
     name: "a page table",
     start,
     length: Page.Size,

@@ -61,6 +61,7 @@ function staleTlb(inquiry: Inquiry, time: number, use: TranslationEvent, change:
   inquiry.goto(time);
   const walk = cpu.mmu.inspect(linear);
   if (change === "moved" && access & Access.Read && readsTheSame(inquiry, use, walk)) return undefined;
+  const isGlobal = (cpu.mmu.tlb.entry(linear >>> Page.Shift) & PageBit.Global) !== 0;
   const user = describePlace(currentPlace(view));
   const edit = lastRemapping(inquiry, linear, time, (each) =>
     change === "cleaned" ? each.bits & PageBit.Dirty : change === "protected" ? each.permitted & access : each.physical,
@@ -69,7 +70,7 @@ function staleTlb(inquiry: Inquiry, time: number, use: TranslationEvent, change:
   const page = hex(linear & Page.BaseMask);
   const [what, effect] = {
     unmapped: [`page ${page} is unmapped`, "It should have faulted."],
-    protected: [`page ${page} loses a right`, `It should have faulted: ${whyRefused(walk, access)}.`],
+    protected: [`page ${page} is protected`, `It should have faulted: ${whyRefused(walk, access)}.`],
     moved: [
       `page ${page} gets another frame`,
       `It reached ${hex(use.physical)}, where the tables say ${hex(walk.physical ?? 0)}.`,
@@ -85,10 +86,13 @@ function staleTlb(inquiry: Inquiry, time: number, use: TranslationEvent, change:
     severity: "harmful",
     culprit: edit.time,
     message: `${what} here, but the TLB keeps the old translation`,
-    details: [`Later, ${describeAccess(access, linear)} at ${user} used it. ${effect}`],
+    details: [
+      "The processor caches translations in the TLB, and does not notice when the tables change.",
+      `Later, at ${user}, ${describeAccess(access, linear)} used the old one. ${effect}`,
+    ],
     help: isSwitch
       ? "loading CR3 keeps global pages: set the global bit only on pages that are the same in every address space."
-      : `after you change an entry, execute INVLPG on its page's virtual address (${page}), or reload CR3 if it is not global.`,
+      : `after you change an entry, execute INVLPG on its page's virtual address (${page})${isGlobal ? ". Reloading CR3 does not flush this page, because it is global" : ", or reload CR3"}.`,
   };
 }
 

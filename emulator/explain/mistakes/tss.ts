@@ -13,6 +13,7 @@ import type { Journal } from "../journal.ts";
 import { linearAddress } from "../operands.ts";
 import { whyRefused } from "../page-words.ts";
 import { describeViolation } from "../violations.ts";
+import { sentence } from "../words.ts";
 
 /** More than any interrupt pushes. */
 const LONGEST_FRAME = 48;
@@ -96,8 +97,9 @@ function refusedStack(inquiry: Inquiry, { violation, during }: Trouble): string 
   const isPageFault = violation.rule === "page";
   if (task.selector === 0 && (isAboutStack || isPageFault)) return "No TSS has been loaded with LTR.";
   if (!stack) return undefined;
-  const holds = `The TSS at ${hex(task.base)} holds ${hex(stack.ss, 2)}:${hex(stack.esp)}`;
-  if (isAboutStack) return `${holds}: ${describeViolation(cpu, violation)}.`;
+  const holds = `The TSS at ${hex(task.base)} has SS0 = ${hex(stack.ss, 2)} and ESP0 = ${hex(stack.esp)}`;
+  if (isAboutStack)
+    return `${holds}. ${stack.ss === 0 ? "SS0 was never set." : sentence(describeViolation(cpu, violation))}`;
   if (!isPageFault || (stack.top - violation.linear) >>> 0 > LONGEST_FRAME) return undefined;
   return `${holds}, and nothing can be pushed there: ${whyRefused(cpu.mmu.inspect(violation.linear), Access.SupervisorWrite)}.`;
 }
