@@ -4,8 +4,9 @@ import { writeOnly } from "../devices/port-bus.ts";
 import type { Medium } from "../devices/wiring.ts";
 import type { Bios, BootDevice } from "./bios/bios.ts";
 import { loadBootCode } from "./bios/bootstrap.ts";
-import { AX, Call } from "./bios/call.ts";
+import { AH, AX, Call } from "./bios/call.ts";
 import { DataArea } from "./bios/data-area.ts";
+import { awaitsKey } from "./bios/keyboard.ts";
 import { post } from "./bios/post.ts";
 import { defaultVector, romImage, type StubPosition, stubAt, TRAP_PORT, Vector } from "./bios/rom.ts";
 import { HARDWARE_HANDLERS, SERVICES } from "./bios/services.ts";
@@ -39,10 +40,9 @@ export class Firmware {
 
   /** Throws an InputError if the kernel cannot be loaded. */
   constructor(parts: Parts, config: FirmwareConfig = {}) {
-    const { cpu, memory, ports, disks, floppy, cdrom } = parts;
+    const { memory, ports } = parts;
     const { kernel, commandLine = "", modules = [], bootOrder = DEFAULT_BOOT_ORDER } = config;
-    const wired = { cpu, memory, ports, disks, floppy, cdrom, powerOff: () => parts.powerOff() };
-    this.bios = { ...wired, data: new DataArea(memory), bootOrder, loads: this.loads };
+    this.bios = { ...parts, data: new DataArea(memory), bootOrder, loads: this.loads };
     if (kernel) {
       const request = { name: kernel.name, ramSize: memory.size, commandLine, modules };
       this.layout = naming(kernel.name, () => layOut(readKernel(kernel), request));
@@ -70,7 +70,7 @@ export class Firmware {
   /** Whether the processor is asleep in int 16h, for want of a key. */
   get isWaitingForKey(): boolean {
     const stub = this.runningStub();
-    return stub?.vector === Vector.Keys && stub.isWaiting;
+    return stub?.vector === Vector.Keys && stub.isWaiting && awaitsKey(new Call(this.bios, stub.vector, true).get(AH));
   }
 
   /** Whether a timer interrupt would run only the ROM's code, and so could not get the guest going again. */

@@ -13,6 +13,8 @@ export interface Parts {
   readonly floppy?: Disk;
   readonly cdrom?: Disk;
   powerOff(): void;
+  /** Whether IRQ 0 would end a HLT. */
+  timerWillInterrupt(): boolean;
 }
 
 /** A request for a BIOS service. */

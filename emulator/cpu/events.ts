@@ -61,6 +61,8 @@ export class CpuEvents {
   readonly segmentLoad = new Signal<Seg>();
   /** The mode or the ring changed. CS may be ahead of EIP: see `Cpu.nextEip`. */
   readonly privilege = new Signal<{ readonly mode: Mode; readonly ring: number }>();
+  /** IA32_APIC_BASE was written: whether the local APIC is now enabled. */
+  readonly apicSwitch = new Signal<boolean>();
   /** INVLPG, with its linear address. */
   readonly invalidate = new Signal<number>();
   /** Before the first execution of an instruction, and maybe again later. It costs nothing on hot code. */

@@ -22,9 +22,11 @@ const Register = {
   C: 0x0c,
   D: 0x0d,
   FloppyTypes: 0x10,
+  DiskTypes: 0x12,
   Equipment: 0x14,
   BaseMemory: 0x15,
   ExtendedMemory: 0x17,
+  ExtendedDiskTypes: 0x19,
   Checksum: 0x2e,
   ExtendedMemoryFound: 0x30,
   MemoryAbove16M: 0x34,
@@ -38,6 +40,8 @@ const D_BATTERY_GOOD = 0x80;
 const PM = 0x80;
 const ALARM_ANY = 0xc0;
 const Equipment = { Floppy: 0x01, Colour80Columns: 0x20 } as const;
+/** The first type sends the reader to the second, which says that the geometry is none of IBM's. */
+const DiskType = { Extended: 0xf, UserDefined: 47 } as const;
 const FLOPPY_TYPE_OF_SECTORS: Readonly<Record<number, number>> = { 720: 1, 2400: 2, 1440: 3, 2880: 4, 5760: 5 };
 
 /** Every run starts on Wednesday, 1 January 2025. */
@@ -45,15 +49,22 @@ const START = { second: 0, minute: 0, hour: 0, weekday: 4, day: 1, month: 1, yea
 type Calendar = typeof START;
 
 const FIELD_OF_REGISTER: Readonly<Record<number, keyof Calendar | undefined>> = {
-  0: "second",
-  2: "minute",
-  4: "hour",
-  6: "weekday",
-  7: "day",
-  8: "month",
-  9: "year",
-  50: "century",
+  0x00: "second",
+  0x02: "minute",
+  0x04: "hour",
+  0x06: "weekday",
+  0x07: "day",
+  0x08: "month",
+  0x09: "year",
+  0x32: "century",
 };
+
+/** What the machine has, for the RAM to tell. */
+interface Fitted {
+  readonly memorySize: number;
+  readonly disks: readonly (Disk | undefined)[];
+  readonly floppy?: Disk;
+}
 
 export interface CmosState {
   index: number;
@@ -99,14 +110,14 @@ export class Cmos implements Registers, Stateful<CmosState> {
   constructor(
     private readonly clock: Clock,
     private readonly irq: Line,
-    fitted: { readonly memorySize: number; readonly floppy?: Disk },
+    fitted: Fitted,
   ) {
     this.timer = clock.timer(() => {
       this.catchUp();
       this.update();
     });
     this.state.ram.set([A.Default, B.Hours24, 0, D_BATTERY_GOOD], Register.A);
-    this.describe(fitted.memorySize, fitted.floppy);
+    this.describe(fitted);
   }
 
   /** Whether IRQ 8 is going to rise with no help from the guest. */
@@ -156,7 +167,7 @@ export class Cmos implements Registers, Stateful<CmosState> {
   }
 
   /** Fills in what a BIOS's set-up program would have. */
-  private describe(memorySize: number, floppy?: Disk): void {
+  private describe({ memorySize, disks, floppy }: Fitted): void {
     const { ram } = this.state;
     const view = new DataView(ram.buffer);
     const store = (register: number, value: number): void =>
@@ -166,6 +177,11 @@ export class Cmos implements Registers, Stateful<CmosState> {
     store(Register.ExtendedMemoryFound, (memorySize - MiB) / KiB);
     store(Register.MemoryAbove16M, (memorySize - 16 * MiB) / (64 * KiB));
     if (floppy) ram[Register.FloppyTypes] = (FLOPPY_TYPE_OF_SECTORS[floppy.sectors] ?? 5) << 4;
+    for (const [index, shift] of [4, 0].entries()) {
+      if (!disks[index]) continue;
+      ram[Register.DiskTypes] |= DiskType.Extended << shift;
+      ram[Register.ExtendedDiskTypes + index] = DiskType.UserDefined;
+    }
     ram[Register.Equipment] = Equipment.Colour80Columns | (floppy ? Equipment.Floppy : 0);
     const sum = ram.subarray(Register.FloppyTypes, Register.Checksum).reduce((total, byte) => total + byte, 0);
     view.setUint16(Register.Checksum, sum);

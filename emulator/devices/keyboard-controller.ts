@@ -1,13 +1,14 @@
-// The 8042 keyboard controller, with a keyboard and no mouse.
+// The 8042 keyboard controller, with a keyboard and a mouse.
 //
 // Typed keys go to the guest at a typist's pace, and only once it listens: it keeps polling an empty buffer, or has
 // had the interrupt enabled for a while. A driver that flushes the buffer as it starts therefore discards nothing.
 import { MILLISECOND } from "./crystal.ts";
 import { Keyboard, type KeyboardState } from "./keyboard.ts";
+import { Mouse, type MouseState } from "./mouse.ts";
 import { translate } from "./scan-codes.ts";
 import type { Clock, InterruptRequest, Line, Registers, Stateful, Timer } from "./wiring.ts";
 
-const Status = { OutputFull: 0x01, System: 0x04, Command: 0x08, Unlocked: 0x10, Aux: 0x20, Timeout: 0x40 } as const;
+const Status = { OutputFull: 0x01, System: 0x04, Command: 0x08, Unlocked: 0x10, Aux: 0x20 } as const;
 const Config = {
   KeyboardInterrupt: 0x01,
   AuxInterrupt: 0x02,
@@ -38,7 +39,7 @@ const Command = {
   Pulse: 0xf0,
 } as const;
 const OutputPort = { NotReset: 0x01, A20: 0x02, IdleLines: 0xcc } as const;
-const Reply = { NoError: 0x00, SelfTestPassed: 0x55, Unlocked: 0x80, NoDevice: 0xfe } as const;
+const Reply = { NoError: 0x00, SelfTestPassed: 0x55, Unlocked: 0x80 } as const;
 const RAM_SIZE = 32;
 const MOST_REPLIES = 16;
 
@@ -79,6 +80,7 @@ interface Chip {
 export interface KeyboardControllerState {
   readonly chip: Chip;
   readonly keyboard: KeyboardState;
+  readonly mouse: MouseState;
 }
 
 /** As a BIOS leaves it. */
@@ -100,6 +102,7 @@ export class KeyboardController implements Stateful<KeyboardControllerState> {
   };
 
   private chip = powerOnState();
+  private readonly mouse = new Mouse();
   private readonly pace: Timer;
 
   constructor(private readonly wiring: KeyboardControllerWiring) {
@@ -127,16 +130,18 @@ export class KeyboardController implements Stateful<KeyboardControllerState> {
   reset(): void {
     this.chip = powerOnState();
     this.keyboard.reset();
+    this.mouse.reset();
     this.update();
   }
 
   save(): KeyboardControllerState {
-    return { chip: structuredClone(this.chip), keyboard: this.keyboard.save() };
+    return { chip: structuredClone(this.chip), keyboard: this.keyboard.save(), mouse: this.mouse.save() };
   }
 
   restore(state: KeyboardControllerState): void {
     this.chip = structuredClone(state.chip);
     this.keyboard.restore(state.keyboard);
+    this.mouse.restore(state.mouse);
   }
 
   private get config(): number {
@@ -291,7 +296,7 @@ export class KeyboardController implements Stateful<KeyboardControllerState> {
         this.reply(byte, Status.Aux);
         break;
       case Command.WriteToAux:
-        this.reply(Reply.NoDevice, Status.Aux | Status.Timeout);
+        for (const answer of this.mouse.command(byte)) this.reply(answer, Status.Aux);
         break;
       default:
         this.chip.ram[awaiting - Command.WriteRam] = byte;

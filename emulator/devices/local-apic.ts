@@ -168,6 +168,10 @@ export class LocalApic implements Registers, ApicReceiver, Stateful<LocalApicSta
     return index < REGISTERS ? partOfRegister(this.registers[index], offset) : 0;
   }
 
+  isSteady(offset: number): boolean {
+    return offset >> 4 !== Register.CurrentCount;
+  }
+
   write(offset: number, _size: Size, value: number): void {
     if (!this.state.enabled || offset & 0xf) return;
     const { registers } = this;

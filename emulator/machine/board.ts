@@ -108,7 +108,7 @@ export class Board implements Stateful<BoardState> {
     this.localApic = new LocalApic(clock, driveIntr, (vector) => this.ioApic.endOfInterrupt(vector));
     this.ioApic = new IoApic(this.localApic, () => this.rerouted());
     this.pit = new Pit(clock, this.line(Irq.Timer), () => this.edgeMatters(Irq.Timer));
-    this.cmos = new Cmos(clock, this.line(Irq.Rtc), { memorySize: memory.size, floppy: this.floppy });
+    this.cmos = new Cmos(clock, this.line(Irq.Rtc), { memorySize: memory.size, disks: this.disks, floppy: this.floppy });
     this.system = new SystemControl(wiring);
     this.keyboardController = new KeyboardController({
       clock,

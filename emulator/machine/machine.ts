@@ -88,13 +88,17 @@ export class Machine {
     cpu.ports = this.board.ports;
     const { ports, disks, floppy, cdrom } = this.board;
     const powerOff = (): void => this.end({ outcome: "power-off" });
+    const timerWillInterrupt = (): boolean => this.board.wakeSources().timer;
     this.firmware = config.bios
       ? undefined
-      : new Firmware({ cpu, memory, ports, disks, floppy, cdrom, powerOff }, config);
+      : new Firmware({ cpu, memory, ports, disks, floppy, cdrom, powerOff, timerWillInterrupt }, config);
     this.interpreter = new Interpreter(cpu);
     this.engine =
       config.engine === "interpreter" ? this.interpreter : new Translator(cpu, this.interpreter, config.translateAfter);
     this.spin = new SpinDetector(cpu);
+    cpu.events.apicSwitch.on((enabled) => {
+      this.board.localApic.enabled = enabled;
+    });
     cpu.events.exception.on(({ vector }) => {
       this.exceptions[vector] = (this.exceptions[vector] ?? 0) + 1;
     });

@@ -2,9 +2,14 @@
 import { describe, expect, test } from "vitest";
 import { KiB, MiB } from "../../emulator/common/sizes.ts";
 import { ISO_IMAGE_SECTOR, isoOf, mediumOf, signed } from "./images.ts";
-import { bootSector, numbered, Pc, runBootSector } from "./pc.ts";
+import { bootSector, numbered, Pc, runBootSector, surveyDisk, surveyLines } from "./pc.ts";
 
 const MILLISECOND = 100_000;
+
+test("the BIOS and the chips answer as those of Bochs or QEMU do", () => {
+  const pc = new Pc({ memorySize: 64 * MiB, disks: [mediumOf(surveyDisk())] }).run();
+  expect(pc.output.split("\n")).toEqual(surveyLines());
+});
 
 describe("the hand-over to a boot sector", () => {
   test("gives it its drive, zero segments, a stack, interrupts and A20", () => {
@@ -395,6 +400,25 @@ describe("int 16h", () => {
     expect([firmware.isWaitingForKey, firmware.ownsTimer]).toEqual([true, true]);
     const hooked = runBootSector("cli\n mov dword [0x1c * 4], 0x7c00").firmware;
     expect([hooked.isWaitingForKey, hooked.ownsTimer]).toEqual([false, false]);
+  });
+});
+
+describe("a guest that polls", () => {
+  const untilTick = (poll: string) => `again: inc ebp\n ${poll}\n cmp byte [0x46c], 4\n jb again`;
+
+  test.each(["mov ah, 1\n int 0x16", "mov ah, 0\n int 0x1a"])("sleeps through most of each tick: %s", (poll) => {
+    const pc = runBootSector(untilTick(poll));
+    expect(pc.memory.read(0x46c, 1)).toBe(4);
+    expect(pc.state.ebp).toBeLessThan(4 * 300);
+  });
+
+  test.each([
+    ["the timer is masked", "mov al, 0xfd\n out 0x21, al"],
+    ["it has interrupts off", "cli"],
+  ])("is never put to sleep if %s", (_, before) => {
+    const pc = runBootSector(`${before}\n mov cx, 1000\n again: mov ah, 1\n int 0x16\n loop again`);
+    expect(pc.state.cx).toBe(0);
+    expect(pc.machine.now).toBeLessThan(MILLISECOND);
   });
 });
 

@@ -1,4 +1,5 @@
 // A whole PC for the tests of the firmware, and boot sectors to run on it.
+import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import type { BiosCall, Load } from "../../emulator/boot/parts.ts";
 import { MiB } from "../../emulator/common/sizes.ts";
@@ -41,6 +42,12 @@ export class Pc {
 
   run(seconds = 30): this {
     this.stop = this.machine.run(this.machine.now + seconds * TICKS_PER_SECOND);
+    return this;
+  }
+
+  /** Runs until the screen shows something, or for a minute. */
+  runUntil(pattern: RegExp): this {
+    for (let step = 0; step < 600 && !pattern.test(this.screen.join("\n")); step++) this.run(0.1);
     return this;
   }
 
@@ -92,4 +99,13 @@ export function runBootSector(code: string, config: Partial<MachineConfig> = {})
 /** A kernel that prints what its loader gave it. */
 export function reportingKernel(version: number): Uint8Array {
   return assembleFile(fileURLToPath(new URL("../guests/pc/multiboot.asm", import.meta.url)), `-DVERSION=${version}`);
+}
+
+/** A disk that prints what the BIOS and the chips answer. */
+export function surveyDisk(): Uint8Array {
+  return assembleFile(fileURLToPath(new URL("../guests/pc/survey.asm", import.meta.url)));
+}
+
+export function surveyLines(): string[] {
+  return readFileSync(new URL("../guests/pc/survey.expected", import.meta.url), "utf8").split("\n");
 }

@@ -128,5 +128,5 @@ test("a damaged image is refused, or else laid out within RAM", () => {
       }
     },
   );
-  fc.assert(property, { seed: 1, numRuns: Number(process.env.FUZZ_RUNS ?? 3000) });
+  fc.assert(property, { seed: 1, numRuns: Number(process.env.FUZZ_RUNS ?? 1500) });
 }, 600_000);

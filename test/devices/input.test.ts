@@ -135,10 +135,13 @@ describe("8042", () => {
     expect(drain(rig)).toEqual([0x1e, 0x9e]);
   });
 
-  test("a byte for the absent mouse times out", () => {
-    const { out, inb } = bench();
-    out(0x64, 0xd4);
-    out(0x60, 0xf4);
-    expect([inb(0x64) & 0x61, inb(0x60)]).toEqual([0x61, 0xfe]);
+  test("the mouse answers on IRQ 12", () => {
+    const rig = bench();
+    rig.listen(12);
+    rig.out(0x64, 0x60);
+    rig.out(0x60, 0x46);
+    rig.out(0x64, 0xd4);
+    rig.out(0x60, 0xff);
+    expect(serve(rig, 0x60)).toEqual([0xfa, 0xaa, 0x00]);
   });
 });

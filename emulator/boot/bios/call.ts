@@ -85,6 +85,10 @@ export class Call {
     this.setCarry(status !== 0);
   }
 
+  get allowsInterrupts(): boolean {
+    return (this.bios.memory.read(this.inFrame(Frame.Flags), 2) & Flag.Interrupt) !== 0;
+  }
+
   get caller(): number {
     const { memory } = this.bios;
     const next = linear(memory.read(this.inFrame(Frame.Cs), 2), memory.read(this.inFrame(Frame.Ip), 2));

@@ -59,6 +59,8 @@ export const Bda = {
   BootedFromCd: byte(EXTENDED_DATA_AREA + 0x201),
   SerialTicksWaited: byte(EXTENDED_DATA_AREA + 0x202),
   TypeAhead: byte(EXTENDED_DATA_AREA + 0x203),
+  /** Requests for a key or the time since the last timer tick. */
+  Polls: word(EXTENDED_DATA_AREA + 0x204),
 } as const;
 
 /** The field at `index` of an array that starts with `first`. */

@@ -3,9 +3,12 @@ import { InputError } from "../../common/errors.ts";
 import { CD_SECTOR_SIZE, type Disk, SECTOR_SIZE } from "../../devices/disk.ts";
 import { capacity, FLOPPY_2880K, floppyFormat, type Geometry } from "../../devices/geometry.ts";
 import { type BootEntry, readBootEntry } from "../el-torito.ts";
+import { EXTENDED_DATA_AREA } from "../memory-map.ts";
+import { Packer } from "../packer.ts";
 import type { Parts } from "../parts.ts";
 import type { Bios } from "./bios.ts";
 import { Bda } from "./data-area.ts";
+import { Vector } from "./rom.ts";
 
 export const DriveNumber = { FirstFloppy: 0x00, FirstHardDisk: 0x80, Cdrom: 0xe0 } as const;
 const SECTORS_PER_CD_SECTOR = CD_SECTOR_SIZE / SECTOR_SIZE;
@@ -69,6 +72,24 @@ export function countDrives(bios: Bios): void {
   bios.data.setBits(Bda.Equipment, HAS_FLOPPY, length > 0);
   bios.data.setBits(Bda.Equipment, SECOND_FLOPPY, length > 1);
   bios.data.set(Bda.HardDisks, hardDisks(bios).length);
+}
+
+/** The AT's tables of the first two hard disks, from which early systems learn what to tell the drive. */
+export function describeHardDisks(bios: Bios): void {
+  const FIRST_TABLE = 0x3d;
+  const TABLE_SIZE = 16;
+  const NO_PRECOMPENSATION = 0xffff;
+  const NO_RETRIES_AND_MANY_HEADS = 0xc8;
+  for (const [index, vector] of [Vector.FirstDiskParameters, Vector.SecondDiskParameters].entries()) {
+    const offset = FIRST_TABLE + index * TABLE_SIZE;
+    bios.memory.writeBytes(4 * vector, new Packer().u16(offset, EXTENDED_DATA_AREA >> 4).build());
+    const disk = hardDisks(bios).at(index);
+    if (!disk) continue;
+    const { cylinders, heads, sectorsPerTrack } = disk.geometry;
+    const table = new Packer().u16(cylinders).u8(heads).u16(0, NO_PRECOMPENSATION).u8(0, NO_RETRIES_AND_MANY_HEADS);
+    table.padTo(12).u16(cylinders).u8(sectorsPerTrack);
+    bios.memory.writeBytes(EXTENDED_DATA_AREA + offset, table.build());
+  }
 }
 
 function emulatedFloppy(cdrom: Disk, start: number, geometry: Geometry): Drive {

@@ -2,6 +2,7 @@
 import type { Bios } from "./bios.ts";
 import { AH, AL, AX, type Call, CX, nothingToDo, type Service, select } from "./call.ts";
 import { Bda, DATA_AREA } from "./data-area.ts";
+import { dozes } from "./doze.ts";
 import { keystroke, Shift, withoutEnhancements } from "./keystrokes.ts";
 
 const CONTROLLER_PORT = 0x64;
@@ -16,8 +17,12 @@ const Mode = { AfterPrefix: 0x02, RightCtrl: 0x04, RightAlt: 0x08, Enhanced: 0x1
 /** Bits of Bda.KeysHeld. */
 const Held = { LeftCtrl: 0x01, LeftAlt: 0x02, Locks: 0x70 } as const;
 const Scan = { Ctrl: 0x1d, Alt: 0x38 } as const;
-const SHIFT_KEYS: Readonly<Record<number, number>> = { 42: Shift.Left, 54: Shift.Right };
-const LOCK_KEYS: Readonly<Record<number, number>> = { 58: Shift.CapsLock, 69: Shift.NumLock, 70: Shift.ScrollLock };
+const SHIFT_KEYS: Readonly<Record<number, number>> = { 0x2a: Shift.Left, 0x36: Shift.Right };
+const LOCK_KEYS: Readonly<Record<number, number>> = {
+  0x3a: Shift.CapsLock,
+  0x45: Shift.NumLock,
+  0x46: Shift.ScrollLock,
+};
 
 export function initialiseKeyboard({ data }: Bios): void {
   for (const field of [Bda.KeyBufferStart, Bda.KeyHead, Bda.KeyTail]) data.set(field, BUFFER.Start);
@@ -106,12 +111,17 @@ function readKey(call: Call, bios: Bios): void {
   bios.data.set(Bda.KeyHead, slotAfter(bios, bios.data.get(Bda.KeyHead)));
 }
 
+/** Whether the function in AH waits for a key, however long that takes. */
+export function awaitsKey(ah: number): boolean {
+  return FUNCTIONS[ah] === readKey;
+}
+
 function checkKey(call: Call, bios: Bios): void {
   const key = peek(call, bios);
   call.setZero(key === undefined);
   if (key !== undefined) call.set(AX, key);
   // Typed keys are held back until the guest looks for one, so the controller must see this poll.
-  else bios.ports.read(CONTROLLER_PORT, 1);
+  else if (!dozes(call, bios)) bios.ports.read(CONTROLLER_PORT, 1);
 }
 
 function getExtendedFlags(call: Call, { data }: Bios): void {
@@ -120,13 +130,15 @@ function getExtendedFlags(call: Call, { data }: Bios): void {
   call.set(AL, data.get(Bda.ShiftFlags));
 }
 
-export const keys: Service = select(AH, {
-  0: readKey,
-  1: checkKey,
-  2: (call, { data }) => call.set(AL, data.get(Bda.ShiftFlags)),
-  3: nothingToDo, // Keys do not repeat, so their rate has no effect.
-  5: (call, bios) => call.set(AL, enqueue(bios, call.get(CX)) ? 0 : 1),
-  16: readKey,
-  17: checkKey,
-  18: getExtendedFlags,
-});
+const FUNCTIONS: Readonly<Record<number, Service>> = {
+  0x00: readKey,
+  0x01: checkKey,
+  0x02: (call, { data }) => call.set(AL, data.get(Bda.ShiftFlags)),
+  0x03: nothingToDo, // Keys do not repeat, so their rate has no effect.
+  0x05: (call, bios) => call.set(AL, enqueue(bios, call.get(CX)) ? 0 : 1),
+  0x10: readKey,
+  0x11: checkKey,
+  0x12: getExtendedFlags,
+};
+
+export const keys: Service = select(AH, FUNCTIONS);

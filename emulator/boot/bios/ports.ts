@@ -67,10 +67,10 @@ function receive(call: Call, { ports, data }: Bios, base: number): void {
 }
 
 export const serial: Service = select(AH, {
-  0: onUart(initialiseSerial),
-  1: onUart(send),
-  2: onUart(receive),
-  3: onUart(getSerialStatus),
+  0x00: onUart(initialiseSerial),
+  0x01: onUart(send),
+  0x02: onUart(receive),
+  0x03: onUart(getSerialStatus),
 });
 
 function getPrinterStatus(call: Call, { ports }: Bios, base: number): void {
@@ -86,7 +86,7 @@ function print(call: Call, bios: Bios, base: number): void {
 }
 
 export const printer: Service = select(AH, {
-  0: onPrinter(print),
-  1: onPrinter(getPrinterStatus),
-  2: onPrinter(getPrinterStatus),
+  0x00: onPrinter(print),
+  0x01: onPrinter(getPrinterStatus),
+  0x02: onPrinter(getPrinterStatus),
 });

@@ -6,7 +6,7 @@ import { LOCAL_APIC_ADDRESS } from "../../devices/local-apic.ts";
 import { CONVENTIONAL_KIB, EXTENDED_DATA_AREA } from "../memory-map.ts";
 import type { Bios } from "./bios.ts";
 import { Bda, DATA_AREA, DATA_AREA_END } from "./data-area.ts";
-import { countDrives } from "./drives.ts";
+import { countDrives, describeHardDisks } from "./drives.ts";
 import { initialiseKeyboard } from "./keyboard.ts";
 import { Vector, vectorTable } from "./rom.ts";
 import { initialiseTicks } from "./time.ts";
@@ -17,6 +17,7 @@ export function post(bios: Bios): void {
   bios.memory.writeBytes(0, vectorTable());
   initialiseDataArea(bios);
   countDrives(bios);
+  describeHardDisks(bios);
   initialiseKeyboard(bios);
   initialiseTicks(bios);
   setMode(bios, COLOUR_TEXT_MODE);

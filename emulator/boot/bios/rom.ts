@@ -26,11 +26,14 @@ export const Vector = {
   Break: 0x1b,
   UserTick: 0x1c,
   FloppyParameters: 0x1e,
+  FirstDiskParameters: 0x41,
+  SecondDiskParameters: 0x46,
   RealTimeClock: 0x70,
 } as const;
 
 /** Offsets in the ROM. Those from E000 up are where IBM put them. */
 export const Rom = {
+  BlankFont: 0x6000,
   Stubs: 0x8000,
   MpTables: 0xa000,
   Gdt: 0xb000,
@@ -88,6 +91,7 @@ const KEYBOARD_INTERCEPT = 0x4f;
 const ADMIT_INTERRUPTS = [...Op.Sti, ...Op.Nop, ...Op.Cli];
 /** A service that is not finished sets CF. It is then entered again after each interrupt. */
 const WAIT = skip(Branch.IfNoCarry, repeat(Branch.IfCarry, Op.Sti, Op.Hlt, Op.Cli, TRAP));
+const CAN_WAIT: readonly number[] = [Vector.Serial, Vector.System, Vector.Keys, Vector.Time];
 const WAIT_OFFSET = ADMIT_INTERRUPTS.length + TRAP.length + 2;
 
 function endOfInterrupt(...controllers: number[]): number[] {
@@ -107,13 +111,11 @@ function stub(vector: number): (readonly number[])[] {
       return [TRAP, endOfInterrupt(Port.Slave, Port.Master)];
     case Vector.Keys:
       return [ADMIT_INTERRUPTS, TRAP, WAIT];
-    case Vector.Serial:
-    case Vector.System:
-      return [ADMIT_INTERRUPTS.flatMap(() => Op.Nop), TRAP, WAIT];
     case Vector.Break:
     case Vector.UserTick:
       return [];
   }
+  if (CAN_WAIT.includes(vector)) return [ADMIT_INTERRUPTS.flatMap(() => Op.Nop), TRAP, WAIT];
   if (vector < Vector.Timer) return [];
   if (vector < Vector.Video) return [endOfInterrupt(Port.Master)];
   if (vector >> 3 === Vector.RealTimeClock >> 3) return [endOfInterrupt(Port.Slave, Port.Master)];
@@ -146,8 +148,7 @@ export function stubAt(address: number): StubPosition | undefined {
   if (offset < 0 || offset >= VECTORS * STUB_SIZE) return undefined;
   const vector = Math.floor(offset / STUB_SIZE);
   const inWait = (offset % STUB_SIZE) - WAIT_OFFSET;
-  const canWait = vector === Vector.Keys || vector === Vector.Serial || vector === Vector.System;
-  return { vector, isWaiting: canWait && inWait >= 0 && inWait < WAIT.length - 2 };
+  return { vector, isWaiting: CAN_WAIT.includes(vector) && inWait >= 0 && inWait < WAIT.length - 2 };
 }
 
 const MODEL_AT = 0xfc;

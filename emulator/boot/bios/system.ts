@@ -77,10 +77,10 @@ const BY_KEYBOARD_AND_PORT = 0b11;
 const a20: Service = select(
   AL,
   {
-    0: succeeding((_, bios) => setA20(bios, false)),
-    1: succeeding((_, bios) => setA20(bios, true)),
-    2: succeeding((call, { memory }) => call.set(AL, Number(memory.a20))),
-    3: succeeding((call) => call.set(BX, BY_KEYBOARD_AND_PORT)),
+    0x00: succeeding((_, bios) => setA20(bios, false)),
+    0x01: succeeding((_, bios) => setA20(bios, true)),
+    0x02: succeeding((call, { memory }) => call.set(AL, Number(memory.a20))),
+    0x03: succeeding((call) => call.set(BX, BY_KEYBOARD_AND_PORT)),
   },
   refuse,
 );
@@ -134,14 +134,14 @@ function setPowerState(call: Call, bios: Bios): void {
 const apm: Service = select(
   AL,
   {
-    0: checkApm,
-    1: succeed, // Connect.
-    4: succeed, // Disconnect.
-    7: setPowerState,
-    8: succeed, // Enable power management.
-    13: succeed, // Enable it for a device.
-    14: agreeApmVersion,
-    15: succeed, // Engage it.
+    0x00: checkApm,
+    0x01: succeed, // Connect.
+    0x04: succeed, // Disconnect.
+    0x07: setPowerState,
+    0x08: succeed, // Enable power management.
+    0x0d: succeed, // Enable it for a device.
+    0x0e: agreeApmVersion,
+    0x0f: succeed, // Engage it.
   },
   refuse,
 );
@@ -156,16 +156,18 @@ function succeeding(service: Service): Service {
 export const system: Service = select(
   AH,
   {
-    36: a20,
-    79: nothingToDo, // The keyboard intercept: CF stays set, so the key is taken.
-    83: apm,
-    131: eventWait,
-    134: wait,
-    135: succeeding(moveBlock),
-    136: getExtendedSize,
-    192: succeeding(getConfiguration),
-    193: succeeding(getExtendedDataArea),
-    232: select(AL, { 1: getMemorySizes, 32: getMapEntry }, refuse),
+    0x24: a20,
+    0x4f: nothingToDo, // The keyboard intercept: CF stays set, so the key is taken.
+    0x53: apm,
+    0x83: eventWait,
+    0x86: wait,
+    0x87: succeeding(moveBlock),
+    0x88: getExtendedSize,
+    0x90: succeed, // Hooks for multitasking systems: a device is busy,
+    0x91: succeed, // and it has finished.
+    0xc0: succeeding(getConfiguration),
+    0xc1: succeeding(getExtendedDataArea),
+    0xe8: select(AL, { 0x01: getMemorySizes, 0x20: getMapEntry }, refuse),
   },
   refuse,
 );

@@ -26,8 +26,7 @@ const CELL_SIZE = 2;
 const SPACE = 0x20;
 const GREY_ON_BLACK = 0x07;
 const UNDERLINE_CURSOR = 0x0607;
-const Control = { Bell: 0x07, Backspace: 0x08, Tab: 0x09, LineFeed: 0x0a, Return: 0x0d } as const;
-const TAB_WIDTH = 8;
+const Control = { Bell: 0x07, Backspace: 0x08, LineFeed: 0x0a, Return: 0x0d } as const;
 const MOST_COLUMNS = 132;
 const MOST_ROWS = 60;
 
@@ -84,7 +83,9 @@ export class TextScreen {
     // Programs give the shape for the CGA's small characters, and a VGA BIOS scales it.
     if (first < CGA_CHARACTER_HEIGHT && last < CGA_CHARACTER_HEIGHT) {
       const scale = this.bios.data.get(Bda.CharacterHeight) / CGA_CHARACTER_HEIGHT;
-      [first, last] = [Math.floor(first * scale), Math.floor((last + 1) * scale) - 1];
+      const isUnderline = last === first + 1;
+      last = isUnderline ? Math.floor(last * scale) : Math.floor((last + 1) * scale) - 1;
+      first = isUnderline ? last - 1 : Math.floor(first * scale);
     }
     this.writeCrtc(Crtc.CursorShape, first);
     this.writeCrtc(Crtc.CursorShape + 1, last);
@@ -117,7 +118,6 @@ export class TextScreen {
   type(page: number, character: number, attribute?: number): void {
     let { row, column } = this.cursor(page);
     if (character === Control.Backspace) column = Math.max(0, column - 1);
-    else if (character === Control.Tab) column = alignUp(column + 1, TAB_WIDTH);
     else if (character === Control.LineFeed) row++;
     else if (character === Control.Return) column = 0;
     else if (character !== Control.Bell) this.put(page, { row, column: column++ }, character, attribute);

@@ -4,6 +4,7 @@ import { fromBcd } from "../../devices/bcd.ts";
 import type { Bios } from "./bios.ts";
 import { AH, AL, BX, type Call, CH, CL, CX, DH, DL, DX, linear, type Service, select } from "./call.ts";
 import { Bda } from "./data-area.ts";
+import { dozes } from "./doze.ts";
 
 const TICKS_PER_DAY = 0x18_00b0;
 const SECONDS_PER_DAY = 86_400;
@@ -50,9 +51,12 @@ export const timerInterrupt: Service = (_, { data }) => {
   const ticks = data.get(Bda.Ticks) + 1;
   data.set(Bda.Ticks, ticks < TICKS_PER_DAY ? ticks : 0);
   if (ticks >= TICKS_PER_DAY) data.set(Bda.PassedMidnight, 1);
+  data.set(Bda.Polls, 0);
 };
 
-function getTicks(call: Call, { data }: Bios): void {
+function getTicks(call: Call, bios: Bios): void {
+  if (dozes(call, bios)) return;
+  const { data } = bios;
   call.set(CX, data.get(Bda.Ticks) >>> 16);
   call.set(DX, data.get(Bda.Ticks));
   call.set(AL, data.get(Bda.PassedMidnight));
@@ -96,7 +100,14 @@ function setClock(fields: readonly number[]): Service {
 
 export const time: Service = select(
   AH,
-  { 0: getTicks, 1: setTicks, 2: getClock(TIME), 3: setClock(TIME), 4: getClock(DATE), 5: setClock(DATE) },
+  {
+    0x00: getTicks,
+    0x01: setTicks,
+    0x02: getClock(TIME),
+    0x03: setClock(TIME),
+    0x04: getClock(DATE),
+    0x05: setClock(DATE),
+  },
   (call) => call.setCarry(true),
 );
 
@@ -142,8 +153,8 @@ export const clockInterrupt: Service = (_, bios) => {
 export const eventWait: Service = select(
   AL,
   {
-    0: (call, bios) => startWait(call, bios, (bios.cpu.segments[Seg.ES].selector << 16) | call.get(BX)),
-    1: (call, bios) => {
+    0x00: (call, bios) => startWait(call, bios, (bios.cpu.segments[Seg.ES].selector << 16) | call.get(BX)),
+    0x01: (call, bios) => {
       stopWait(bios);
       call.setCarry(false);
     },

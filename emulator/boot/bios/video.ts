@@ -2,6 +2,7 @@
 import { Unsupported } from "../../common/errors.ts";
 import { hex } from "../../common/format.ts";
 import { Seg } from "../../cpu/registers.ts";
+import { loadRealSegment } from "../../cpu/segments.ts";
 import type { Position } from "../../devices/vga.ts";
 import type { Bios } from "./bios.ts";
 import {
@@ -24,6 +25,7 @@ import {
   select,
 } from "./call.ts";
 import { Bda } from "./data-area.ts";
+import { ROM_SEGMENT, Rom } from "./rom.ts";
 import { CRTC_PORT, TextScreen } from "./text-screen.ts";
 
 export const COLOUR_TEXT_MODE = 3;
@@ -98,6 +100,14 @@ function writeString(call: Call, bios: Bios): void {
   if (!(call.get(AL) & StringMode.MovesCursor)) screen.moveCursor(page, before);
 }
 
+/** Nothing is drawn here, so there is no font: the pointer leads to blank characters. */
+function getFont(call: Call, { cpu, data }: Bios): void {
+  call.set(CX, data.get(Bda.CharacterHeight));
+  call.set(DL, data.get(Bda.LastRow));
+  call.set(BP, Rom.BlankFont);
+  loadRealSegment(cpu, Seg.ES, ROM_SEGMENT);
+}
+
 function getAdapter(call: Call): void {
   const COLOUR_WITH_256_KIB = 0x0003;
   const ENHANCED_DISPLAY_SWITCHES = 0x0009;
@@ -130,32 +140,33 @@ function onScreen(service: (call: Call, screen: TextScreen) => void): Service {
 }
 
 export const video: Service = select(AH, {
-  0: (call, bios) => setMode(bios, call.get(AL)),
-  1: onScreen((call, screen) => screen.setCursorShape(call.get(CX))),
-  2: onScreen((call, screen) => screen.moveCursor(call.get(BH), positionInDx(call))),
-  3: getCursor,
-  5: onScreen((call, screen) => screen.showPage(call.get(AL))),
-  6: onScreen((call, screen) => scroll(call, screen, call.get(AL))),
-  7: onScreen((call, screen) => scroll(call, screen, -call.get(AL))),
-  8: onScreen((call, screen) => call.set(AX, screen.read(call.get(BH), screen.cursor(call.get(BH))))),
-  9: onScreen((call, screen) => repeatCharacter(call, screen, call.get(BL))),
-  10: onScreen(repeatCharacter),
-  11: nothingToDo, // The border is not shown.
+  0x00: (call, bios) => setMode(bios, call.get(AL)),
+  0x01: onScreen((call, screen) => screen.setCursorShape(call.get(CX))),
+  0x02: onScreen((call, screen) => screen.moveCursor(call.get(BH), positionInDx(call))),
+  0x03: getCursor,
+  0x05: onScreen((call, screen) => screen.showPage(call.get(AL))),
+  0x06: onScreen((call, screen) => scroll(call, screen, call.get(AL))),
+  0x07: onScreen((call, screen) => scroll(call, screen, -call.get(AL))),
+  0x08: onScreen((call, screen) => call.set(AX, screen.read(call.get(BH), screen.cursor(call.get(BH))))),
+  0x09: onScreen((call, screen) => repeatCharacter(call, screen, call.get(BL))),
+  0x0a: onScreen(repeatCharacter),
+  0x0b: nothingToDo, // The border is not shown.
   // Boot sectors seldom set the page in BH, and BIOSes ignore it here.
-  14: onScreen((call, screen) => screen.type(screen.activePage, call.get(AL))),
-  15: getMode,
-  16: select(AL, {
-    0: (call, bios) => writeAttributeRegister(bios, call.get(BL) & 0xf, call.get(BH)),
-    3: setBlinking,
-    16: setColour,
+  0x0e: onScreen((call, screen) => screen.type(screen.activePage, call.get(AL))),
+  0x0f: getMode,
+  0x10: select(AL, {
+    0x00: (call, bios) => writeAttributeRegister(bios, call.get(BL) & 0xf, call.get(BH)),
+    0x03: setBlinking,
+    0x10: setColour,
   }),
-  17: select(AL, {
-    17: onScreen((_, screen) => screen.setCharacterHeight(14)),
-    18: onScreen((_, screen) => screen.setCharacterHeight(8)),
-    20: onScreen((_, screen) => screen.setCharacterHeight(16)),
+  0x11: select(AL, {
+    0x11: onScreen((_, screen) => screen.setCharacterHeight(14)),
+    0x12: onScreen((_, screen) => screen.setCharacterHeight(8)),
+    0x14: onScreen((_, screen) => screen.setCharacterHeight(16)),
+    0x30: getFont,
   }),
-  18: select(BL, { 16: getAdapter }),
-  19: writeString,
-  26: select(AL, { 0: getDisplay }),
-  79: select(AL, { 2: setVesaMode }),
+  0x12: select(BL, { 0x10: getAdapter }),
+  0x13: writeString,
+  0x1a: select(AL, { 0x00: getDisplay }),
+  0x4f: select(AL, { 0x02: setVesaMode }),
 });

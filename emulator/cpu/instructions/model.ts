@@ -39,18 +39,21 @@ const EXTENDED = 0x80000000;
 const NO_EXECUTE_FEATURE = 1 << 20;
 const ADDRESS_WIDTHS = (32 << 8) | 32;
 const APIC_ADDRESS = ~0xfff;
+const APIC_ENABLED = 1 << 11;
 const APIC_RESERVED = 0x6ff;
 
 export function identify(cpu: Cpu): void {
   const { registers } = cpu;
-  [registers[Reg.EAX], registers[Reg.EBX], registers[Reg.ECX], registers[Reg.EDX]] = leaf(registers[Reg.EAX] >>> 0);
+  const features = cpu.system.apicBase & APIC_ENABLED ? Feature.All : Feature.All & ~Feature.Apic;
+  const answer = leaf(registers[Reg.EAX] >>> 0, features);
+  [registers[Reg.EAX], registers[Reg.EBX], registers[Reg.ECX], registers[Reg.EDX]] = answer;
 }
 
 /** EAX, EBX, ECX and EDX. As on Intel's chips, a leaf that does not exist answers like the highest basic one. */
-function leaf(number: number): readonly number[] {
+function leaf(number: number, features: number): readonly number[] {
   if (number === 0) return [1, word(VENDOR, 0), word(VENDOR, 2), word(VENDOR, 1)];
   const extended = number - EXTENDED;
-  if (extended < 0 || extended > 8) return [SIGNATURE, 0, 0, Feature.All];
+  if (extended < 0 || extended > 8) return [SIGNATURE, 0, 0, features];
   if (extended === 0) return [EXTENDED + 8, 0, 0, 0];
   if (extended === 1) return [0, 0, 0, NO_EXECUTE_FEATURE];
   if (extended <= 4) return [0, 1, 2, 3].map((i) => word(BRAND, 4 * (extended - 2) + i));
@@ -84,6 +87,7 @@ export function writeMsr(cpu: Cpu): void {
   } else if (register === Msr.ApicBase && high === 0 && !(low & APIC_RESERVED)) {
     if ((low ^ system.apicBase) & APIC_ADDRESS) throw new Unsupported("moving the local APIC's registers");
     system.apicBase = low;
+    cpu.events.apicSwitch.emit((low & APIC_ENABLED) !== 0);
   } else if (register === Msr.Efer && low & Efer.LongMode) {
     throw new Unsupported("long mode (64-bit), asked for by setting EFER.LME");
   } else if (register === Msr.Efer && high === 0 && !(low & ~Efer.NoExecute)) {

@@ -34,19 +34,19 @@ interface TransferCommand {
 }
 
 const TRANSFERS: Readonly<Record<number, TransferCommand | undefined>> = {
-  32: { action: "read" },
-  33: { action: "read" },
-  36: { action: "read", lba48: true },
-  41: { action: "read", lba48: true, multiple: true },
-  196: { action: "read", multiple: true },
-  48: { action: "write" },
-  49: { action: "write" },
-  52: { action: "write", lba48: true },
-  57: { action: "write", lba48: true, multiple: true },
-  197: { action: "write", multiple: true },
-  64: { action: "verify" },
-  65: { action: "verify" },
-  66: { action: "verify", lba48: true },
+  0x20: { action: "read" },
+  0x21: { action: "read" },
+  0x24: { action: "read", lba48: true },
+  0x29: { action: "read", lba48: true, multiple: true },
+  0xc4: { action: "read", multiple: true },
+  0x30: { action: "write" },
+  0x31: { action: "write" },
+  0x34: { action: "write", lba48: true },
+  0x39: { action: "write", lba48: true, multiple: true },
+  0xc5: { action: "write", multiple: true },
+  0x40: { action: "verify" },
+  0x41: { action: "verify" },
+  0x42: { action: "verify", lba48: true },
 };
 
 interface Own {
