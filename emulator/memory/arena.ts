@@ -23,9 +23,9 @@ export const MAX_RAM = 3072 * MiB;
 
 let spare: WebAssembly.Memory | undefined;
 
-/** An all-zero arena with room for `ramSize` bytes of RAM. */
+/** An all-zero arena with room for `ramSize` bytes of RAM. Its last page is the translator's. */
 export function acquireArena(ramSize: number): WebAssembly.Memory {
-  const pages = Math.ceil((Area.Ram + ramSize) / WASM_PAGE);
+  const pages = Math.ceil((Area.Ram + ramSize) / WASM_PAGE) + 1;
   const reused = spare?.buffer.byteLength === pages * WASM_PAGE ? spare : undefined;
   spare = undefined;
   return reused ?? new WebAssembly.Memory({ initial: pages, maximum: pages });

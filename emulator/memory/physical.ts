@@ -35,6 +35,8 @@ export interface WriteEvent {
 interface Mapped {
   read(offset: number, size: Size): number;
   write(offset: number, size: Size, value: number): void;
+  /** Whether a register can be read without any effect, and gives the same until something else happens to the device. */
+  isSteady?(offset: number): boolean;
 }
 
 interface Mapping {
@@ -204,6 +206,12 @@ export class PhysicalMemory {
   isQuiet(address: number): boolean {
     const frame = this.locate(address);
     return frame !== UNBACKED && !(this.frameFlags[frame] & FrameFlag.Code) && !this.watches.coversPage(frame);
+  }
+
+  /** Whether an address with no memory can be read with no regard for the time, and with no effect. */
+  isSteady(address: number): boolean {
+    const mapping = this.mappingAt(address);
+    return !mapping || (mapping.registers.isSteady?.((address >>> 0) - mapping.base) ?? false);
   }
 
   markChanged(frame: number): void {

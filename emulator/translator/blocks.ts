@@ -1,7 +1,8 @@
-// Cuts the executed code of one page into blocks. All addresses here are offsets in that page.
+// Cuts a region's instructions into blocks. All addresses here are offsets in their page.
 import { type Instruction, Kind } from "../cpu/instruction.ts";
 import { call, jump, returnNear } from "../cpu/instructions/branches.ts";
-import { emitterOf } from "./emitters/index.ts";
+import { returnFromInterrupt } from "../cpu/instructions/far-returns.ts";
+import { interrupt } from "../cpu/instructions/traps.ts";
 
 /** Straight code that is entered only at its start. A conditional jump may leave it anywhere. */
 export interface Block {
@@ -13,25 +14,41 @@ export interface Block {
   isEntry: boolean;
 }
 
-type Decoded = readonly (Instruction | undefined)[];
-
-export function fallsThrough({ execute }: Instruction): boolean {
-  return execute !== jump && execute !== call && execute !== returnNear;
+/** The code that is to become one WebAssembly function. */
+export interface Selection {
+  /** All of them have an emitter. */
+  readonly instructions: ReadonlyMap<number, Instruction>;
+  readonly entries: ReadonlySet<number>;
+  /** The instructions next to them that have none. */
+  readonly interpreted?: ReadonlySet<number>;
 }
 
-function branchTarget(offset: number, { destination, length }: Instruction): number | undefined {
+/** Whether execution goes away, and is expected back at the next instruction. */
+export function comesBack({ execute }: Instruction): boolean {
+  return execute === call || execute === interrupt;
+}
+
+export function fallsThrough(instruction: Instruction): boolean {
+  const { execute } = instruction;
+  return execute !== jump && execute !== returnNear && execute !== returnFromInterrupt && !comesBack(instruction);
+}
+
+export function branchTarget(offset: number, { destination, length }: Instruction): number | undefined {
   return destination.kind === Kind.Relative ? offset + length + destination.value : undefined;
 }
 
-/** The blocks that can be reached from some entries, by their start. */
-export function findBlocks(decoded: Decoded, arrivals: Iterable<number>): Map<number, Block> {
-  const isTranslated = (offset: number): boolean => {
-    const instruction = offset >= 0 ? decoded[offset] : undefined;
-    return instruction !== undefined && emitterOf(instruction) !== undefined;
-  };
-  const { entries, leaders } = findLeaders(decoded, arrivals);
+/** The blocks, by their start. */
+export function findBlocks({ instructions, entries }: Selection): Map<number, Block> {
+  const leaders = new Set(entries);
+  // Instructions can overlap, so that two of them have the same next one.
+  const followers = new Set<number>();
+  for (const [offset, instruction] of instructions) {
+    const next = offset + instruction.length;
+    leaders.add(branchTarget(offset, instruction) ?? -1);
+    if (fallsThrough(instruction)) (followers.has(next) ? leaders : followers).add(next);
+  }
   const blocks = new Map<number, Block>();
-  for (const start of [...leaders].filter(isTranslated).sort((a, b) => a - b)) {
+  for (const start of [...leaders].filter((offset) => instructions.has(offset)).sort((a, b) => a - b)) {
     blocks.set(start, { start, instructions: [], edges: [], isEntry: entries.has(start) });
   }
 
@@ -41,42 +58,14 @@ export function findBlocks(decoded: Decoded, arrivals: Iterable<number>): Map<nu
       if (to) block.edges.push({ to, executed: block.instructions.length });
     };
     for (let offset = block.start; ; ) {
-      const instruction = decoded[offset] as Instruction;
+      const instruction = instructions.get(offset) as Instruction;
       block.instructions.push(instruction);
       link(branchTarget(offset, instruction));
       if (!fallsThrough(instruction)) break;
       offset += instruction.length;
       link(offset);
-      if (blocks.has(offset) || !isTranslated(offset)) break;
+      if (blocks.has(offset) || !instructions.has(offset)) break;
     }
   }
   return blocks;
-}
-
-/** Follows the code. Whatever comes after a call, or after an instruction of the interpreter's, is an entry too. */
-function findLeaders(decoded: Decoded, arrivals: Iterable<number>): { entries: Set<number>; leaders: Set<number> } {
-  const entries = new Set(arrivals);
-  const leaders = new Set(entries);
-  const visited = new Set<number>();
-  // The loop also visits the leaders that it adds.
-  for (const leader of leaders) {
-    for (let offset = leader; offset >= 0 && decoded[offset]; ) {
-      if (visited.has(offset)) {
-        leaders.add(offset);
-        break;
-      }
-      visited.add(offset);
-      const instruction = decoded[offset] as Instruction;
-      const target = branchTarget(offset, instruction);
-      const isInterpreted = emitterOf(instruction) === undefined;
-      offset += instruction.length;
-      if (target !== undefined) leaders.add(target);
-      if (isInterpreted || instruction.execute === call) {
-        entries.add(offset);
-        leaders.add(offset);
-      }
-      if (isInterpreted || !fallsThrough(instruction)) break;
-    }
-  }
-  return { entries, leaders };
 }

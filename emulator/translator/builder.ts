@@ -1,12 +1,12 @@
 import type { Size } from "../common/sizes.ts";
 import { maskOf } from "../cpu/bits.ts";
-import { Kind, type Operand } from "../cpu/instruction.ts";
+import { type Instruction, Kind, type Operand } from "../cpu/instruction.ts";
 import { Reg, Seg } from "../cpu/registers.ts";
-import { Right, SegmentWord, segmentWord } from "../cpu/segment.ts";
+import { Right, SegmentWord } from "../cpu/segment.ts";
 import { Area } from "../memory/arena.ts";
 import { Access, Page } from "../memory/page.ts";
 import { type FlagState, fromWords, STORED, storeFlags } from "./flags.ts";
-import { Exit, Import, loadWord, Mode } from "./layout.ts";
+import { callHelper, Exit, LENGTH_SHIFT, loadSegmentWord, loadShortcut, Mode } from "./layout.ts";
 import { REMAINING, TARGET, type Variables } from "./variables.ts";
 import type { Code, Local, Value } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
@@ -21,6 +21,8 @@ export interface Surroundings {
   goTo(eip: number, executed: number, flags: Code): Code;
   /** Goes to the address in `TARGET`. */
   readonly goToTarget: Code;
+  /** The same, by way of the dispatcher. */
+  readonly leaveForTarget: Code;
 }
 
 /** An operand whose address is checked, so that neither reading nor writing it can leave the block any more. */
@@ -47,12 +49,24 @@ export class Builder {
 
   constructor(private readonly region: Surroundings) {}
 
-  begin(eip: number, length: number): void {
+  get mode(): Mode {
+    return this.region.mode;
+  }
+
+  begin(eip: number, { length, tail }: Instruction): void {
     this.eip = eip;
     this.nextEip = (eip + length) | 0;
     this.executed++;
     this.region.variables.temporaries.reset();
     this.region.variables.flagPools[this.flagPool ^ 1].reset();
+    if (tail) this.checkTail(tail);
+  }
+
+  /** Runs what `body` emits only if a condition holds. It must not set the flags. */
+  when(condition: Value, body: () => void): void {
+    const start = this.code.length;
+    body();
+    this.emit(w.when(condition, this.code.splice(start)));
   }
 
   emit(...code: Code[]): void {
@@ -103,8 +117,12 @@ export class Builder {
   }
 
   jumpIndirect(target: Value): void {
-    const count = w.set(REMAINING, w.subtract(REMAINING, this.executed + 1));
-    this.emit(w.set(TARGET, target), storeFlags(this.flags), count, this.region.goToTarget);
+    this.emit(this.aimAt(target), this.region.goToTarget);
+  }
+
+  /** A jump that may have changed the mode. */
+  jumpFar(target: Value): void {
+    this.emit(this.aimAt(target), this.region.leaveForTarget);
   }
 
   getRegister(number: number, size: Size = 4): Value {
@@ -160,38 +178,49 @@ export class Builder {
 
   /** Segmentation and the TLB's shortcut, in line. Returns the offset in RAM of `length` bytes. */
   locate(segment: Seg, offset: Value, length: number, right: Right.Read | Right.Write): Value {
-    const { mode, variables } = this.region;
     const linear = this.linearAddress(segment, this.keep(offset), length, right);
-    const access =
-      (right === Right.Write ? Access.Write : Access.Read) & (mode & Mode.User ? Access.User : ~Access.User);
-    const shortcut = variables.temporaries.take();
-    const [slow, found] = [new w.Label(), new w.Label()];
-    const fitsPage = w.belowOrEqual(w.and(linear, Page.OffsetMask), Page.Size - length);
-    const quickChecks = [
-      length === 1 ? w.NOTHING : w.branchIf(w.isZero(fitsPage), slow, "unlikely"),
-      w.branchIf(w.and(shortcut, access), found, "likely"),
-    ];
-    this.emit(
-      w.set(shortcut, w.load(4, Area.Shortcuts, w.shiftLeft(w.shiftRight(linear, Page.Shift), 2))),
-      w.block(
-        found,
-        w.block(slow, quickChecks),
-        w.set(shortcut, w.call(Import.Resolve, linear, length, access)),
-        w.branchIf(shortcut, found),
-        this.interpret(),
-      ),
-    );
+    const access = this.accessOf(right === Right.Write ? Access.Write : Access.Read);
+    return this.translate(linear, length, access, (shortcut) => [
+      w.set(shortcut, callHelper("resolve", linear, access | (length << LENGTH_SHIFT))),
+      w.when(w.isZero(shortcut), this.interpret()),
+    ]);
+  }
+
+  /** Like `locate`, from a linear address and with no side effect: without a shortcut, the interpreter takes over. */
+  locateQuietly(linear: Value, length: number, access: Access): Value {
+    return this.translate(this.keep(linear), length, access, () => this.interpret());
+  }
+
+  linearAddress(segment: Seg, offset: Value, length: number, right: Right): Value {
+    const isData = segment === Seg.DS || segment === Seg.ES || segment === Seg.SS;
+    if (isData && this.mode & Mode.FlatData) return offset;
+    const field = (word: SegmentWord): Value => loadSegmentWord(segment, word);
+    const last = w.add(offset, length - 1);
+    const isOutside = w.any(w.below(offset, field(SegmentWord.Lowest)), w.above(last, field(SegmentWord.Highest)));
+    this.interpretIf(w.any(w.isZero(w.and(field(SegmentWord.Rights), right)), isOutside, w.below(last, offset)));
+    return this.keep(w.add(field(SegmentWord.Base), offset));
+  }
+
+  private translate(linear: Value, length: number, access: Access, onMiss: (shortcut: Local) => Code): Value {
+    const shortcut = this.assign(this.region.variables.temporaries.take(), loadShortcut(linear));
+    // One comparison makes both tests: this is more than any access's bit if the bytes cross a page, and else 0.
+    const crossing = length === 1 ? 0 : w.and(w.xor(w.add(linear, length - 1), linear), Page.Size);
+    this.emit(w.rarely(w.belowOrEqual(w.and(shortcut, access), crossing), onMiss(shortcut)));
     return this.assign(shortcut, w.xor(w.and(shortcut, Page.BaseMask), linear));
   }
 
-  private linearAddress(segment: Seg, offset: Value, length: number, right: Right): Value {
-    const isData = segment === Seg.DS || segment === Seg.ES || segment === Seg.SS;
-    if (isData && this.region.mode & Mode.FlatData) return offset;
-    const field = (word: SegmentWord): Value => loadWord(segmentWord(segment, word));
-    const last = w.add(offset, length - 1);
-    const isOutside = w.or(w.below(offset, field(SegmentWord.Lowest)), w.above(last, field(SegmentWord.Highest)));
-    this.interpretIf(w.or(w.isZero(w.and(field(SegmentWord.Rights), right)), w.or(isOutside, w.below(last, offset))));
-    return this.keep(w.add(field(SegmentWord.Base), offset));
+  private accessOf(kind: Access): Access {
+    return kind & (this.mode & Mode.User ? Access.User : ~Access.User);
+  }
+
+  /** The next page can be remapped or rewritten at any time, so an instruction that reaches into it is compared. */
+  private checkTail(tail: Uint8Array): void {
+    const at = this.locateQuietly((this.nextEip - tail.length) | 0, 1, this.accessOf(Access.Fetch));
+    this.interpretIf(w.any(...Array.from(tail, (byte, i) => w.xor(w.load(1, Area.Ram + i, at), byte))));
+  }
+
+  private aimAt(target: Value): Code {
+    return [w.set(TARGET, target), storeFlags(this.flags), w.set(REMAINING, w.subtract(REMAINING, this.executed + 1))];
   }
 
   private interpret(): Code {

@@ -1,41 +1,36 @@
-import type { Instruction } from "../cpu/instruction.ts";
 import { Word } from "../cpu/registers.ts";
 import { Page } from "../memory/page.ts";
-import { type Block, fallsThrough, findBlocks } from "./blocks.ts";
+import { type Block, fallsThrough, findBlocks, type Selection } from "./blocks.ts";
 import { Builder } from "./builder.ts";
 import { ControlFlow } from "./control-flow.ts";
 import type { Emitter } from "./emitters/emitter.ts";
 import { emitterOf } from "./emitters/index.ts";
-import { Exit, loadWord, type Mode, NEED_SHIFT, REGION_IMPORTS, storeWord, Table } from "./layout.ts";
-import { ENTRIES, LABEL, REMAINING, TARGET, Variables } from "./variables.ts";
+import { Entry, Exit, HELPERS, loadEntry, loadWord, type Mode, needOf, REGION, storeWord } from "./layout.ts";
+import { LABEL, REMAINING, TARGET, Variables } from "./variables.ts";
 import type { Code } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
 import { encodeModule } from "./wasm/module.ts";
 
-/** The code of one page, to be compiled for one linear address and one mode. */
-export interface Source {
+/** A region's code, with the linear address of its page, its mode, and its place in the tables. */
+export interface Source extends Selection {
   readonly address: number;
   readonly mode: Mode;
-  /** By offset. */
-  readonly decoded: readonly (Instruction | undefined)[];
-  /** The offsets at which execution has been seen to arrive. */
-  readonly arrivals: Iterable<number>;
+  readonly slot: number;
+  readonly region: number;
 }
 
 export interface Compiled {
-  /** It exports `run(label, entries)`, which returns an `Exit`. */
+  /** It exports `run(label)`, which returns an `Exit`. */
   readonly module: WebAssembly.Module;
   /** The words for `Table.Entries`, by offset. */
   readonly entries: ReadonlyMap<number, number>;
-  /** The instructions that it stands for, by offset. */
-  readonly instructions: ReadonlyMap<number, Instruction>;
 }
 
 /** A direct exit is one constant in `LABEL`: the offset, then the `Exit`, then how much of the block was executed. */
 const EXIT_SHIFT = Page.Shift;
 const EXECUTED_SHIFT = EXIT_SHIFT + 2;
 
-/** Compiles a region: one function, in which the page's loops are loops and its calls and returns are branches. */
+/** Compiles a region: one function, in which the guest's loops are loops and its calls and returns are branches. */
 export function compile(source: Source): Compiled {
   return new Compiler(source).compile();
 }
@@ -45,23 +40,24 @@ class Compiler {
   private readonly flow: ControlFlow;
   private readonly variables = new Variables();
   private readonly builders = new Map<Block, Builder>();
-  private readonly instructions = new Map<number, Instruction>();
   /** For each block: the most instructions that can run from its start before the time is checked again. */
   private readonly needs = new Map<Block, number>();
   private readonly labels = {
     enter: new w.Label(),
     indirect: new w.Label(),
+    elsewhere: new w.Label(),
     direct: new w.Label(),
     exit: new w.Label(),
   };
 
   constructor(private readonly source: Source) {
-    this.blocks = findBlocks(source.decoded, source.arrivals);
+    this.blocks = findBlocks(source);
     this.flow = new ControlFlow([...this.blocks.values()]);
   }
 
   compile(): Compiled {
     const { flow, needs } = this;
+    const region = this.source.region << Entry.RegionShift;
     const entries = new Map<number, number>();
     for (const block of flow.order.toReversed()) {
       const forwards = block.edges.filter(({ to }) => !flow.isBackwards(block, to));
@@ -70,13 +66,13 @@ class Compiler {
         ...forwards.map(({ to, executed }) => executed + this.needOf(to)),
       );
       needs.set(block, need);
-      if (block.isEntry) entries.set(block.start, flow.labelOf(block) | (need << NEED_SHIFT));
+      if (block.isEntry) entries.set(block.start, flow.labelOf(block) | (need << Entry.NeedShift) | region);
       this.build(block);
     }
     const body = this.wrap(flow.arrange((block) => this.builderOf(block).code));
-    const run = { name: "run", parameters: 2, results: 1, locals: this.variables.count, body } as const;
-    const module = new WebAssembly.Module(encodeModule({ imports: REGION_IMPORTS, exports: [run] }));
-    return { module, entries, instructions: this.instructions };
+    const run = { name: "run", ...REGION, locals: this.variables.count, body };
+    const module = new WebAssembly.Module(encodeModule({ types: HELPERS, imports: [], exports: [run] }));
+    return { module, entries };
   }
 
   private build(block: Block): void {
@@ -87,12 +83,12 @@ class Compiler {
       leave: (exit, eip, executed) => this.leave(exit, eip, executed),
       goTo: (eip, executed, flags) => () => this.goTo(block, eip, executed, flags),
       goToTarget: w.branch(this.labels.indirect),
+      leaveForTarget: w.branch(this.labels.elsewhere),
     });
     this.builders.set(block, builder);
     let offset = block.start;
     for (const instruction of block.instructions) {
-      this.instructions.set(offset, instruction);
-      builder.begin(address + offset, instruction.length);
+      builder.begin(address + offset, instruction);
       (emitterOf(instruction) as Emitter).emit(builder, instruction);
       offset += instruction.length;
     }
@@ -102,11 +98,9 @@ class Compiler {
   private goTo(from: Block, eip: number, executed: number, flags: Code): Code {
     const offset = (eip - this.source.address) | 0;
     const count = w.set(REMAINING, w.subtract(REMAINING, executed));
-    if (offset & Page.BaseMask) {
-      return [flags, count, w.set(TARGET, eip), w.set(LABEL, Exit.Elsewhere), w.branch(this.labels.exit)];
-    }
     const to = this.blocks.get(offset);
-    if (!to) return [flags, this.leave(this.source.decoded[offset] ? Exit.Interpret : Exit.Unknown, eip, executed)];
+    if (!to && this.source.interpreted?.has(offset)) return [flags, this.leave(Exit.Interpret, eip, executed)];
+    if (!to) return [flags, count, w.set(TARGET, eip), w.branch(this.labels.elsewhere)];
 
     const isSeen = this.builderOf(to).seesOldFlags;
     const timeCheck = w.rarely(
@@ -129,26 +123,28 @@ class Compiler {
 
   /** Surrounds the blocks with the loading of the registers, and with the ways out. */
   private wrap(blocks: Code): Code {
-    const { enter, indirect, direct, exit } = this.labels;
+    const { enter, indirect, elsewhere, direct, exit } = this.labels;
     const { variables } = this;
-    const { address } = this.source;
+    const { address, slot, region } = this.source;
     const leaveDirectly = [
       w.set(TARGET, w.add(w.and(LABEL, Page.OffsetMask), address)),
       w.set(REMAINING, w.subtract(REMAINING, w.shiftRight(LABEL, EXECUTED_SHIFT))),
       w.set(LABEL, w.and(w.shiftRight(LABEL, EXIT_SHIFT), 3)),
     ];
-    const elsewhere = new w.Label();
     const inPage = w.xor(TARGET, address);
-    const findEntry = w.block(
-      elsewhere,
+    const findEntry = [
       w.branchIf(w.above(inPage, Page.OffsetMask), elsewhere),
-      w.set(LABEL, w.load(4, Table.Entries, w.add(ENTRIES, w.shiftLeft(inPage, 2)))),
-      w.branchIf(w.isZero(LABEL), elsewhere, "unlikely"),
-      w.branchIf(w.lessSigned(REMAINING, w.shiftRight(LABEL, NEED_SHIFT)), elsewhere, "unlikely"),
-      w.set(LABEL, w.and(LABEL, 0xffff)),
+      w.set(LABEL, loadEntry(slot, inPage)),
+      w.branchIf(w.notEqual(w.shiftRight(LABEL, Entry.RegionShift), region), elsewhere),
+      w.branchIf(w.lessSigned(REMAINING, needOf(LABEL)), elsewhere, "unlikely"),
+      w.set(LABEL, w.and(LABEL, Entry.LabelMask)),
       w.branch(enter),
-    );
-    const run = w.loop(enter, w.block(indirect, blocks), findEntry, w.set(LABEL, Exit.Elsewhere), w.branch(exit));
+    ];
+    const run = [
+      w.block(elsewhere, w.loop(enter, w.block(indirect, blocks), findEntry)),
+      w.set(LABEL, Exit.Elsewhere),
+      w.branch(exit),
+    ];
     return [
       [...variables.usedRegisters].map((number) => w.set(variables.register(number), loadWord(number))),
       w.set(REMAINING, loadWord(Word.Remaining)),

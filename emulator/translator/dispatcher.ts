@@ -1,64 +1,83 @@
 // The one module that is not made from guest code. It takes execution from region to region without JavaScript.
 import { Signal } from "../common/signal.ts";
 import { Word } from "../cpu/registers.ts";
-import { Area } from "../memory/arena.ts";
-import { Page } from "../memory/page.ts";
+import { Access, Page } from "../memory/page.ts";
 import { afterLogical, afterPlainSum, PENDING_SIZE_SHIFT, Pending, storeSettled } from "./flags.ts";
-import { ENTRY_TABLE_SHIFT, Exit, loadWord, Mode, NEED_SHIFT, Table } from "./layout.ts";
+import * as layout from "./layout.ts";
+import { Entry, Exit, LENGTH_SHIFT, loadWord, Mode, REGION, Shared, storeWord, Table } from "./layout.ts";
 import type { Code } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
 import { encodeModule } from "./wasm/module.ts";
 
+export type Resolve = (linear: number, request: number) => number;
+
 export interface Dispatcher {
   /** Runs regions from EIP for as long as there are some. */
-  dispatch(mode: Mode, fetchAccess: number): Exit;
+  dispatch(mode: Mode): Exit;
   /** Turns pending flags into the interpreter's form. */
   settle(): void;
+  /** The resolver, unless it has just answered the same request. */
+  resolve: Resolve;
 }
 
-/** A region has the type of `dispatch`, which is function 0. */
-const REGION_TYPE = 0;
-const SETTLE = 1;
+enum Routine {
+  Resolver,
+  Dispatch,
+  Settle,
+}
 
 /** Just before any WebAssembly is compiled. */
 export const firstCompilation = new Signal<void>();
 let compiled: WebAssembly.Module | undefined;
 
-export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.Table): Dispatcher {
+export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.Table, resolver: Resolve): Dispatcher {
   if (!compiled) firstCompilation.emit();
   compiled ??= new WebAssembly.Module(
     encodeModule({
-      imports: [],
+      types: [REGION],
+      imports: [{ name: "resolver", parameters: 2, results: 1 }],
       exports: [
-        { name: "dispatch", parameters: 2, results: 1, locals: 7, body: dispatch() },
+        { name: "dispatch", parameters: 1, results: 1, locals: 6, body: dispatch() },
         { name: "settle", parameters: 0, results: 0, locals: 3, body: settle() },
+        { name: "resolve", parameters: 2, results: 1, locals: 2, body: resolve() },
       ],
     }),
   );
-  return new WebAssembly.Instance(compiled, { env: { memory, table } }).exports as unknown as Dispatcher;
+  return new WebAssembly.Instance(compiled, { env: { memory, table, resolver } }).exports as unknown as Dispatcher;
 }
 
-/** Finds code as a fetch would: from the linear address through the TLB to the frame, and so to its region. */
+/** Finds code as a fetch would: from the linear address through the TLB to the frame, and so to its translation. */
 function dispatch(): Code {
-  const [mode, fetchAccess, eip, shortcut, slot, entry, exit] = [0, 1, 2, 3, 4, 5, 6].map(w.local);
+  const [mode, eip, shortcut, slot, entry, exit] = [0, 1, 2, 3, 4, 5].map(w.local);
   const [next, done] = [new w.Label(), new w.Label()];
-  const page = w.shiftRight(eip, Page.Shift);
+  const access = w.shiftLeft(Access.SupervisorFetch, w.and(mode, Mode.User));
   const frame = w.shiftRight(w.xor(shortcut, eip), Page.Shift);
-  const entries = w.shiftLeft(slot, ENTRY_TABLE_SHIFT);
+  const slotPage = w.load(4, Table.SlotPages, w.shiftLeft(slot, 2));
+  const leaveIf = (condition: w.Value, why: Exit): Code => w.rarely(condition, w.set(exit, why), w.branch(done));
   const step = [
     w.set(eip, loadWord(Word.Eip)),
-    w.set(shortcut, w.load(4, Area.Shortcuts, w.shiftLeft(page, 2))),
-    w.branchIf(w.isZero(w.and(shortcut, fetchAccess)), done),
+    w.set(shortcut, layout.loadShortcut(eip)),
+    w.rarely(
+      w.isZero(w.and(shortcut, access)),
+      leaveIf(w.isZero(loadWord(Word.Remaining)), Exit.OutOfTime),
+      w.set(shortcut, w.call(Routine.Resolver, eip, w.or(access, 1 << LENGTH_SHIFT))),
+      leaveIf(w.isZero(shortcut), Exit.Interpret),
+    ),
     w.set(slot, w.load(2, Table.FrameSlots, w.shiftLeft(w.add(w.multiply(frame, Mode.Count), mode), 1))),
-    w.branchIf(w.notEqual(w.load(4, Table.SlotPages, w.shiftLeft(slot, 2)), w.add(page, 1)), done),
-    w.set(entry, w.load(4, Table.Entries, w.add(entries, w.shiftLeft(w.and(eip, Page.OffsetMask), 2)))),
-    w.branchIf(w.isZero(entry), done),
-    w.set(exit, Exit.OutOfTime),
-    w.branchIf(w.lessSigned(loadWord(Word.Remaining), w.shiftRight(entry, NEED_SHIFT)), done),
-    w.set(exit, w.callIndirect(REGION_TYPE, slot, w.and(entry, 0xffff), entries)),
-    w.branchIf(w.equal(exit, Exit.Elsewhere), next),
+    leaveIf(w.notEqual(slotPage, w.add(w.shiftRight(eip, Page.Shift), 1)), Exit.Elsewhere),
+    w.set(entry, layout.loadEntry(slot, w.and(eip, Page.OffsetMask))),
+    leaveIf(w.isZero(entry), Exit.Elsewhere),
+    leaveIf(w.lessSigned(loadWord(Word.Remaining), layout.needOf(entry)), Exit.OutOfTime),
+    w.set(exit, w.callIndirect(0, w.shiftRight(entry, Entry.RegionShift), w.and(entry, Entry.LabelMask))),
+    w.set(mode, loadWord(Shared.Mode)),
+    w.branchIf(w.equal(exit, Exit.Elsewhere), next, "likely"),
   ];
-  return [w.block(done, w.loop(next, step)), w.when(w.load(4, Table.PendingKind, 0), w.call(SETTLE)), exit];
+  return [
+    storeWord(Shared.Mode, mode),
+    w.block(done, w.loop(next, step)),
+    w.when(loadWord(Shared.PendingKind), w.call(Routine.Settle)),
+    exit,
+  ];
 }
 
 function settle(): Code {
@@ -73,10 +92,16 @@ function settle(): Code {
     ),
   );
   return [
-    w.set(kind, w.load(4, Table.PendingKind, 0)),
-    w.set(left, w.load(4, Table.PendingLeft, 0)),
-    w.set(right, w.load(4, Table.PendingRight, 0)),
+    w.set(kind, loadWord(Shared.PendingKind)),
+    w.set(left, loadWord(Shared.PendingLeft)),
+    w.set(right, loadWord(Shared.PendingRight)),
     sums,
     w.when(kind, storeSettled(afterLogical(left, 4))),
   ];
+}
+
+function resolve(): Code {
+  const [linear, request] = [0, 1].map(w.local);
+  const differs = w.or(w.xor(linear, loadWord(Shared.LastAddress)), w.xor(request, loadWord(Shared.LastRequest)));
+  return [w.when(differs, w.returns(w.call(Routine.Resolver, linear, request))), loadWord(Shared.LastAnswer)];
 }

@@ -2,9 +2,9 @@
 // and its branch become one test, and flags that are overwritten unseen are never computed.
 import type { Size } from "../common/sizes.ts";
 import { maskOf, spareBits } from "../cpu/bits.ts";
-import { Carries, Condition } from "../cpu/flags.ts";
+import { Carries, Condition, Flag, NOT_ZERO } from "../cpu/flags.ts";
 import { Word } from "../cpu/registers.ts";
-import { Import, loadWord, storeWord, Table } from "./layout.ts";
+import { callHelper, loadWord, Shared, storeWord } from "./layout.ts";
 import type { Code, Value } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
 
@@ -32,7 +32,7 @@ export interface FlagState {
   readonly pending?: { readonly kind: Pending; readonly size: Size; readonly left: Value; readonly right: Value };
 }
 
-const SETTLE = w.rarely(w.load(4, Table.PendingKind, 0), w.call(Import.Settle));
+const SETTLE = w.rarely(loadWord(Shared.PendingKind), callHelper("settle"));
 const STORED_CARRIES: Value = [SETTLE, loadWord(Word.Carries)];
 
 /** The flags at the start of a block: whatever is in the arena. */
@@ -143,17 +143,29 @@ function test(state: FlagState, condition: Condition): Value {
   }
 }
 
-/** The six arithmetic flags in their places in EFLAGS. */
-export function arithmeticFlags(state: FlagState): Value {
-  const bits = [
+/** As `Flags.setArithmetic`. */
+export function fromEflags(value: Value): FlagState {
+  const choose = (flag: Flag, set: number, clear: number): Value => w.select(w.and(value, flag), set, clear);
+  const carries = w.any(
+    carryBits(choose(Flag.Carry, 1, 0), choose(Flag.Overflow, 1, 0)),
+    choose(Flag.Adjust, Carries.Nibble, 0),
+    choose(Flag.Sign, Carries.FlipSign, 0),
+    choose(Flag.Parity, 0, Carries.FlipParity),
+  );
+  return fromWords(choose(Flag.Zero, 0, NOT_ZERO), carries, false);
+}
+
+/** As `Flags.value`. */
+export function wholeEflags(state: FlagState): Value {
+  return w.any(
+    w.or(loadWord(Word.SystemFlags), Flag.AlwaysSet),
     state.carry,
     w.shiftLeft(parityOf(state), 2),
     w.shiftLeft(w.and(state.carries, Carries.Nibble), 1),
     w.shiftLeft(w.isZero(state.result), 6),
     w.shiftLeft(signOf(state), 7),
     w.shiftLeft(overflowOf(state), 11),
-  ];
-  return bits.reduce((all, bit) => w.or(all, bit));
+  );
 }
 
 /** Leaves the flags in the arena, as cheaply as it can. */
@@ -162,9 +174,9 @@ export function storeFlags(state: FlagState): Code {
   if (!state.pending) return storeSettled(state);
   const { kind, size, left, right } = state.pending;
   return [
-    w.store(4, Table.PendingKind, 0, kind | (size << PENDING_SIZE_SHIFT)),
-    w.store(4, Table.PendingLeft, 0, left),
-    kind === Pending.Logical ? w.NOTHING : w.store(4, Table.PendingRight, 0, right),
+    storeWord(Shared.PendingKind, kind | (size << PENDING_SIZE_SHIFT)),
+    storeWord(Shared.PendingLeft, left),
+    kind === Pending.Logical ? w.NOTHING : storeWord(Shared.PendingRight, right),
   ];
 }
 
@@ -173,6 +185,6 @@ export function storeSettled({ result, carries }: FlagState): Code {
   return [
     storeWord(Word.Carries, carries),
     storeWord(Word.Result, result),
-    w.store(4, Table.PendingKind, 0, Pending.None),
+    storeWord(Shared.PendingKind, Pending.None),
   ];
 }

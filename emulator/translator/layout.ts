@@ -2,9 +2,11 @@
 import { MiB } from "../common/sizes.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import { Seg, Word } from "../cpu/registers.ts";
-import { Right } from "../cpu/segment.ts";
+import { Right, SegmentWord, segmentWord } from "../cpu/segment.ts";
 import { Area } from "../memory/arena.ts";
-import { type Code, load, store, type Value } from "./wasm/code.ts";
+import { Page } from "../memory/page.ts";
+import type { Code, Value } from "./wasm/code.ts";
+import * as w from "./wasm/code.ts";
 
 /** What a region takes for granted, as bits. All regions need a flat 32-bit CS and a 32-bit stack. */
 export enum Mode {
@@ -24,54 +26,104 @@ export function modeOf({ cs, ss, segments, ring }: Cpu): Mode {
   return (ring === 3 ? Mode.User : 0) | (isFlat ? Mode.FlatData : 0);
 }
 
+/** `modeOf`, for generated code that has loaded a segment and is still translatable. */
+export function updateMode(): Code {
+  const rights = [Seg.SS, Seg.DS, Seg.ES].map((segment) => loadSegmentWord(segment, SegmentWord.Rights));
+  const isFlat = w.equal(rights.reduce(w.and, FLAT_DATA), FLAT_DATA);
+  return storeWord(Shared.Mode, w.or(w.equal(loadWord(Word.Ring), 3), w.multiply(isFlat, Mode.FlatData)));
+}
+
 /** Why generated code returned. The registers and the count are exact in every case. */
 export enum Exit {
-  /** EIP left the region, or went where it has no entry. */
+  /** EIP left the region. If the dispatcher says so, no region has an entry there. */
   Elsewhere,
-  /** The instruction at EIP had not been executed when the region was made. */
-  Unknown,
   /** The instruction at EIP is the interpreter's: it is not translated, or it met something rare. */
   Interpret,
   /** The code at EIP could run past the end of the slice. */
   OutOfTime,
 }
 
-/** A slot holds one region. Slot 0 stays empty. */
+/** The words that follow the processor's own. None of them means anything between two calls of the dispatcher. */
+export enum Shared {
+  /** Flags that a region left unsettled: see flags.ts. */
+  PendingKind = 128,
+  PendingLeft,
+  PendingRight,
+  Mode,
+  /** Copies of GDTR and IDTR. The GDT's limit is 0 while someone listens for what its use would announce. */
+  GdtBase,
+  GdtLimit,
+  IdtBase,
+  IdtLimit,
+  /** The last request to the resolver, and its answer, if the same request would get the same one. */
+  LastAddress,
+  LastRequest,
+  LastAnswer,
+  End,
+}
+
+/** A request to the resolver has an `Access` in its low byte, and the length above that. */
+export const LENGTH_SHIFT = 8;
+
+/** A slot holds the translation of one page. Slot 0 stays empty. */
 export const SLOT_COUNT = 512;
-export const ENTRY_TABLE_SHIFT = 14;
-/** An entry has its label in the low half, and in the high half the most instructions before the next time check. */
-export const NEED_SHIFT = 16;
+/** Region 0 does not exist. */
+export const REGION_COUNT = 4096;
+
+/** The fields of an entry, which is a place where a region can be entered. */
+export enum Entry {
+  LabelMask = 0x1ff,
+  /** The most instructions that can run before the time is checked again. */
+  NeedShift = 10,
+  NeedMask = 0x3ff,
+  RegionShift = 20,
+}
 
 /** Byte offsets in the arena. */
 export const Table = {
-  /** Flags that a region left unsettled: see flags.ts. */
-  PendingKind: Area.Processor + 4 * Word.Count,
-  PendingLeft: Area.Processor + 4 * (Word.Count + 1),
-  PendingRight: Area.Processor + 4 * (Word.Count + 2),
-  /** For each slot, a word: its region's linear page number, plus one. */
+  /** For each slot, a word: its linear page number, plus one. */
   SlotPages: Area.Translator,
-  /** For each frame and mode, 16 bits: the slot of the region that was made from it. */
+  /** For each frame and mode, 16 bits: the slot that holds its translation. */
   FrameSlots: Area.Translator + 4 * SLOT_COUNT,
   /** For each slot, a word for each offset in the page: its entry, or 0. */
   Entries: Area.Translator + 8 * MiB,
 } as const;
 
-/** The functions that every region imports, by number. */
-export enum Import {
-  Resolve,
-  Settle,
+export function loadEntry(slot: Value, offset: Value): Value {
+  return w.load(4, Table.Entries, w.shiftLeft(w.add(offset, w.shiftLeft(slot, Page.Shift)), 2));
 }
 
-export const REGION_IMPORTS = [
-  { name: "resolve", parameters: 3, results: 1 },
+export function needOf(entry: Value): Value {
+  return w.and(w.shiftRight(entry, Entry.NeedShift), Entry.NeedMask);
+}
+
+/** A region takes a label, and returns an `Exit`. */
+export const REGION = { parameters: 1, results: 1 } as const;
+
+/** The dispatcher's functions that regions call. They come in a table, because V8 compiles a wrapper for each import. */
+export const HELPERS = [
+  { name: "resolve", parameters: 2, results: 1 },
   { name: "settle", parameters: 0, results: 0 },
 ] as const;
 
-/** One of the processor's `Word`s. */
+export function callHelper(name: (typeof HELPERS)[number]["name"], ...operands: Value[]): Value {
+  const number = HELPERS.findIndex((helper) => helper.name === name);
+  return w.callIndirect(number, number, ...operands);
+}
+
+/** One of the processor's `Word`s, or a `Shared` one. */
 export function loadWord(word: number): Value {
-  return load(4, Area.Processor + 4 * word, 0);
+  return w.load(4, Area.Processor + 4 * word, 0);
 }
 
 export function storeWord(word: number, value: Value): Code {
-  return store(4, Area.Processor + 4 * word, 0, value);
+  return w.store(4, Area.Processor + 4 * word, 0, value);
+}
+
+export function loadSegmentWord(segment: Seg, word: SegmentWord): Value {
+  return loadWord(segmentWord(segment, word));
+}
+
+export function loadShortcut(linear: Value): Value {
+  return w.load(4, Area.Shortcuts, w.shiftLeft(w.shiftRight(linear, Page.Shift), 2));
 }

@@ -1,34 +1,48 @@
-import type { CodePage } from "../cpu/code-cache.ts";
-import type { Mode } from "./layout.ts";
+/** An offset at which the interpreter often had to take over. */
+export interface HotSpot {
+  readonly offset: number;
+  /** Where the interpreter last ended up from there, as an offset from the same page. */
+  readonly next: number;
+  /** Whether it had a real share of the time, rather than adding up over a long run. */
+  readonly isBusy: boolean;
+}
 
-/** What it costs to compile even an empty page, in instructions. */
-const OVERHEAD = 50;
+/** A spot is busy if the interpreter ran one in this many instructions from there. */
+const BUSY_SHARE = 200;
+/** Spots with this much of the threshold are compiled along with one that reaches it. */
+const WARM = 1 / 8;
 
-/** How often the interpreter had to run a page's translatable code, at one linear address and in one mode. */
+/** How many instructions were interpreted from each offset of a page, since it was last compiled or changed. */
 export class Profile {
-  /** Instructions interpreted since the page was last compiled or changed. */
-  heat = 0;
-  compilations = 0;
-  /** How often execution came to each offset by a way that the page's own code does not show. */
-  private readonly arrivals = new Map<number, number>();
+  /** How often the interpreter came to the page. */
+  visits = 0;
+  private readonly spots = new Map<number, { heat: number; next: number; readonly since: number }>();
 
-  constructor(
-    readonly page: CodePage,
-    readonly address: number,
-    readonly mode: Mode,
-  ) {}
-
-  noteArrival(offset: number): void {
-    this.arrivals.set(offset, (this.arrivals.get(offset) ?? 0) + 1);
+  /** Returns the spot's heat. */
+  add(offset: number, instructions: number, next: number, now: number): number {
+    let spot = this.spots.get(offset);
+    if (!spot) {
+      spot = { heat: 0, next, since: now };
+      this.spots.set(offset, spot);
+    }
+    spot.next = next;
+    spot.heat += instructions;
+    return spot.heat;
   }
 
-  /** An interrupt returns to anywhere, and each entry costs a little speed, so a single arrival makes none. */
-  frequentArrivals(): number[] {
-    return [...this.arrivals].filter(([, count]) => count > this.compilations).map(([offset]) => offset);
+  /** Hottest first. */
+  warmSpots(threshold: number, now: number): HotSpot[] {
+    return [...this.spots]
+      .filter(([, { heat }]) => heat >= threshold * WARM)
+      .sort(([, a], [, b]) => b.heat - a.heat)
+      .map(([offset, { heat, next, since }]) => ({ offset, next, isBusy: heat * BUSY_SHARE > now - since }));
   }
 
-  /** Compiling takes about as long as interpreting each instruction this often. Each time, it takes more to repeat it. */
-  isWorthCompiling(threshold: number): boolean {
-    return this.heat > threshold * (OVERHEAD + this.page.count) * (1 + this.compilations / 2);
+  forget(offset: number): void {
+    this.spots.delete(offset);
+  }
+
+  clear(): void {
+    this.spots.clear();
   }
 }

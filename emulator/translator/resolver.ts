@@ -1,29 +1,42 @@
+import type { Size } from "../common/sizes.ts";
 import type { CodeCache } from "../cpu/code-cache.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import type { Fault } from "../cpu/fault.ts";
+import { Area } from "../memory/arena.ts";
 import { NOT_QUIET, REFUSED } from "../memory/mmu.ts";
 import { Access, Page } from "../memory/page.ts";
 import { FrameFlag, UNBACKED, within } from "../memory/physical.ts";
+import { LENGTH_SHIFT, Shared } from "./layout.ts";
 
 const INTERPRET = 0;
+const ACCESS_MASK = (1 << LENGTH_SHIFT) - 1;
 
 /**
  * The slow path of a memory access in generated code. The registers are in locals then, so it does only what no
- * listener can notice: it fills the TLB, and does the bookkeeping for a write. The rest is the interpreter's.
+ * listener can notice: it fills the TLB, does the bookkeeping for a write, and reads a device's steady registers.
  */
 export class Resolver {
   private refusedAddress = 0;
   private refusedAccess: Access | undefined;
+  /** The arena's last page. A device register is copied there, for generated code to read as if it were RAM. */
+  private readonly window: DataView;
 
   constructor(
     private readonly cpu: Cpu,
     private readonly cache: CodeCache,
-  ) {}
+    private readonly shared: Int32Array,
+  ) {
+    const { buffer } = cpu.memory.arena;
+    this.window = new DataView(buffer, buffer.byteLength - Page.Size);
+  }
 
   /** A shortcut that is good for this one access, or 0 to leave the instruction to the interpreter. */
-  resolve(linear: number, length: number, access: Access): number {
+  resolve(linear: number, request: number): number {
     const { mmu, memory } = this.cpu;
+    const access: Access = request & ACCESS_MASK;
+    const length = request >> LENGTH_SHIFT;
     const page = linear >>> Page.Shift;
+    if (access & Access.Write) this.shared[Shared.LastRequest] = 0;
     if ((linear & Page.OffsetMask) + length > Page.Size) return INTERPRET;
     const physical = mmu.translate(linear, access, true);
     if (physical === REFUSED) {
@@ -35,7 +48,9 @@ export class Resolver {
     if (shortcut & access) return shortcut;
 
     const frame = memory.locate(physical);
-    if (frame === UNBACKED || mmu.readWatches.covers(linear >>> 0, length)) return INTERPRET;
+    if (access & Access.Fetch || mmu.readWatches.covers(linear >>> 0, length)) return INTERPRET;
+    if (frame === UNBACKED)
+      return access & Access.Read && length <= 4 ? this.readDevice(linear, physical, request) : INTERPRET;
     if (access & Access.Write && !this.prepareWrite(linear, frame, length)) return INTERPRET;
     return ((frame ^ page) << Page.Shift) | access;
   }
@@ -48,14 +63,29 @@ export class Resolver {
     return this.cpu.pageFault(this.refusedAddress, access);
   }
 
+  /** Kernels read the local APIC's ID all the time, to find out on which processor they run. */
+  private readDevice(linear: number, physicalPage: number, request: number): number {
+    const { shared, window } = this;
+    const { memory } = this.cpu;
+    const offset = linear & Page.OffsetMask;
+    if (offset > Page.Size - 4 || !memory.isSteady(physicalPage | offset)) return INTERPRET;
+    window.setInt32(offset, memory.read(physicalPage | offset, (request >> LENGTH_SHIFT) as Size), true);
+    shared[Shared.LastAddress] = linear;
+    shared[Shared.LastRequest] = request;
+    shared[Shared.LastAnswer] = ((window.byteOffset - Area.Ram) ^ (linear & Page.BaseMask)) | (request & ACCESS_MASK);
+    return shared[Shared.LastAnswer];
+  }
+
   private prepareWrite(linear: number, frame: number, length: number): boolean {
     const { mmu, memory, eip } = this.cpu;
     const offset = linear & Page.OffsetMask;
     const flags = memory.frameFlags[frame];
-    if (flags & FrameFlag.Rom || (flags & FrameFlag.Code && this.cache.find(frame)?.holdsCode(offset, length)))
+    if (flags & FrameFlag.Rom || (flags & FrameFlag.Code && this.cache.find(frame)?.holdsCode(offset, length))) {
       return false;
-    if (mmu.writeWatches.covers(linear >>> 0, length) || memory.watches.covers(within(frame, linear), length))
+    }
+    if (mmu.writeWatches.covers(linear >>> 0, length) || memory.watches.covers(within(frame, linear), length)) {
       return false;
+    }
     memory.prepareWrite(frame, offset, length);
     // The running region must stop if that dropped a page of code, or put the translation of its own page in doubt.
     const hasLostCode = (flags & ~memory.frameFlags[frame] & FrameFlag.Code) !== 0;

@@ -1,74 +1,91 @@
 import type { CodePage } from "../cpu/code-cache.ts";
 import type { Cpu } from "../cpu/cpu.ts";
-import { Kind } from "../cpu/instruction.ts";
+import { type Instruction, Kind } from "../cpu/instruction.ts";
 import type { Engine, Interpreter } from "../cpu/interpreter.ts";
 import { Word } from "../cpu/registers.ts";
+import { Area } from "../memory/arena.ts";
 import { Page } from "../memory/page.ts";
-import { fallsThrough } from "./blocks.ts";
+import { comesBack, fallsThrough } from "./blocks.ts";
+import { compile } from "./compiler.ts";
 import { emitterOf } from "./emitters/index.ts";
-import { Exit, Mode, modeOf } from "./layout.ts";
+import { Exit, Mode, modeOf, Shared } from "./layout.ts";
 import { Profile } from "./profile.ts";
-import { Regions } from "./regions.ts";
 import { Resolver } from "./resolver.ts";
+import { select } from "./selection.ts";
+import { type Region, type Site, Translations } from "./translations.ts";
 
-const DEFAULT_THRESHOLD = 100;
-/** With a threshold of 0, each instruction is first compiled alone, and runs that way about this often. */
-const FORCED_THRESHOLD = 4;
-/** A run this short is over before the translator would have paid for itself. */
-const WARM_UP = 1000;
-/** Each time that a page without a region has run this many instructions, the known regions are tried on it. */
-const REUSE_INTERVAL = 64;
+/** Compiling a small region takes about as long as interpreting this many instructions. */
+const DEFAULT_THRESHOLD = 4000;
+/** With a threshold of 0, each instruction is first compiled alone, and regions are made after this many. */
+const FORCED_THRESHOLD = 1000;
+/** A run of less than this many thresholds is over before the translator would have paid for itself. */
+const WARM_UP = 32;
+/** At every so many visits to a page without a translation, the known ones are tried on it. */
+const REUSE_INTERVAL = 32;
+
+interface ProfiledSite extends Site {
+  readonly profile: Profile;
+}
 
 /**
- * The quick engine. It interprets, notices which pages are hot, and compiles what has been executed of them to
- * WebAssembly. Whatever is rare or can be observed goes back to the interpreter, so the two give the same run.
+ * The quick engine. It interprets, notices which code is hot, and compiles that to WebAssembly. Whatever is rare or
+ * can be observed goes back to the interpreter, so the two give the same run.
  */
 export class Translator implements Engine {
+  private readonly shared: Int32Array;
   private readonly resolver: Resolver;
-  private readonly profiles = new Map<CodePage, Profile[]>();
-  private lastProfile: Profile | undefined;
-  private regions: Regions | undefined;
+  private readonly sites = new Map<CodePage, ProfiledSite[]>();
+  private readonly singles = new WeakMap<Instruction, { eip: number; mode: Mode; region: Region }>();
+  private translations: Translations | undefined;
 
-  /** `threshold` is how often code is interpreted first. With 0, even its first execution is translated. */
+  /** `threshold` is how many instructions are interpreted from a place first. With 0, none that has an emitter is. */
   constructor(
     private readonly cpu: Cpu,
     private readonly interpreter: Interpreter,
     private readonly threshold = DEFAULT_THRESHOLD,
   ) {
-    this.resolver = new Resolver(cpu, interpreter.fetcher.cache);
+    this.shared = new Int32Array(cpu.memory.arena.buffer, Area.Processor, Shared.End);
+    this.resolver = new Resolver(cpu, interpreter.fetcher.cache, this.shared);
     interpreter.fetcher.cache.changed.on((page) => this.onChange(page));
   }
 
   runSlice(): void {
-    const { cpu, interpreter } = this;
-    const { words, counter } = cpu;
-    if (counter.now < this.threshold * WARM_UP) {
+    const { cpu, interpreter, resolver } = this;
+    const { words } = cpu;
+    if (cpu.counter.now < this.threshold * WARM_UP) {
       interpreter.runSlice();
       return;
     }
-    this.regions ??= new Regions(cpu.memory, interpreter.fetcher, this.resolver);
-    const { regions } = this;
-    const { dispatch } = regions.dispatcher;
-    let hasArrived = false;
+    this.translations ??= new Translations(cpu.memory, interpreter.fetcher, resolver.resolve.bind(resolver));
+    const { translations } = this;
     while (words[Word.Remaining] > 0) {
       const mode = modeOf(cpu);
-      const before = words[Word.Remaining];
-      const exit = mode === Mode.Untranslatable ? Exit.Interpret : dispatch(mode, cpu.fetchAccess);
+      const exit = mode === Mode.Untranslatable ? Exit.Interpret : this.enter(translations.dispatcher.dispatch, mode);
       if (words[Word.Remaining] <= 0) return;
-      if (exit === Exit.Interpret) {
-        this.interpret();
-        hasArrived = true;
-      } else if (exit === Exit.OutOfTime) {
-        interpreter.runSlice();
-      } else {
-        if (words[Word.Remaining] !== before) hasArrived = exit === Exit.Elsewhere;
-        hasArrived = this.profile(regions, mode, hasArrived);
-      }
+      if (exit === Exit.Interpret) this.interpret();
+      else if (exit === Exit.Elsewhere) this.profile(translations);
+      else interpreter.runSlice();
     }
   }
 
   forget(): void {
-    this.regions?.clear();
+    this.translations?.clear();
+  }
+
+  /** Calls generated code, which knows of the processor only what is in the arena. */
+  private enter(code: (argument: number) => Exit, argument: number): Exit {
+    const { cpu, shared } = this;
+    const { ring, events, system } = cpu;
+    const isWatched =
+      events.segmentLoad.active || events.privilege.active || events.interrupt.active || events.interruptReturn.active;
+    shared[Shared.GdtBase] = system.gdt.base;
+    shared[Shared.GdtLimit] = isWatched ? 0 : system.gdt.limit;
+    shared[Shared.IdtBase] = system.idt.base;
+    shared[Shared.IdtLimit] = system.idt.limit;
+    shared[Shared.LastRequest] = 0;
+    const exit = code(argument);
+    if (cpu.ring !== ring) cpu.deriveAccesses();
+    return exit;
   }
 
   private interpret(): void {
@@ -77,65 +94,88 @@ export class Translator implements Engine {
     else this.interpreter.step();
   }
 
-  /** Takes a step in code that has no entry. Returns whether the next step is an arrival. */
-  private profile(regions: Regions, mode: Mode, hasArrived: boolean): boolean {
-    const { cpu, interpreter, threshold } = this;
-    const { fetcher } = interpreter;
+  /** Goes on in code that has no entry, and compiles it once that has happened often enough. */
+  private profile(translations: Translations): void {
+    const { cpu } = this;
+    const { fetcher } = this.interpreter;
+    const { eip, counter } = cpu;
+    const offset = eip & Page.OffsetMask;
+    // The quick fetch finds the page even for an instruction that reaches into the next one.
+    const first = fetcher.cached() ?? fetcher.page.instructions[offset];
+    if (!first || !emitterOf(first)) {
+      this.step(translations);
+      return;
+    }
+    const site = this.siteOf(fetcher.page, eip & Page.BaseMask, modeOf(cpu));
+    const { profile, page } = site;
+    const slot = translations.slotOf(site);
+    if (slot === 0 && profile.visits++ % REUSE_INTERVAL === 0 && translations.reuse(site)) return;
+
+    const threshold = this.threshold || FORCED_THRESHOLD;
+    const steps = this.runStretch(translations, slot);
+    if (profile.add(offset, steps, (cpu.eip - site.address) | 0, counter.now) < threshold) return;
+    const spots = profile.warmSpots(threshold, counter.now);
+    const selection = select(page.instructions, spots, translations.entriesOf(translations.slotOf(site)));
+    profile.forget(offset);
+    for (const at of selection.instructions.keys()) profile.forget(at);
+    if (selection.entries.size > 0 && fetcher.cache.find(page.frame) === page) translations.add(site, selection);
+  }
+
+  /** Steps up to an entry, a call, a return or a jump backwards. Returns the number of steps. */
+  private runStretch(translations: Translations, slot: number): number {
+    const { cpu } = this;
+    for (let steps = 1; ; steps++) {
+      const from = cpu.eip;
+      const instruction = this.step(translations);
+      const { eip } = cpu;
+      if (!instruction || cpu.counter.remaining <= 0 || (eip ^ from) & Page.BaseMask || eip <= from) return steps;
+      const isJump = instruction.destination.kind === Kind.Relative && !comesBack(instruction);
+      if (!(isJump || fallsThrough(instruction)) || translations.hasEntry(slot, eip & Page.OffsetMask)) return steps;
+    }
+  }
+
+  private step(translations: Translations): Instruction | undefined {
+    return this.threshold > 0 ? this.interpreter.step() : this.stepTranslated(translations);
+  }
+
+  /** Runs one instruction as a region of its own, so that tests can reach generated code with code that runs once. */
+  private stepTranslated(translations: Translations): Instruction | undefined {
+    const { cpu, interpreter } = this;
     const { eip } = cpu;
-    const [address, offset] = [eip & Page.BaseMask, eip & Page.OffsetMask];
-    const known = fetcher.cached();
-    const instruction = known ?? interpreter.prepare();
-    if (!instruction) return true;
-    const { page } = fetcher;
-    // What the quick way cannot fetch, generated code must not run: the fetch has something to announce.
-    if (!(known ?? fetcher.cached()) || !emitterOf(instruction)) {
+    const mode = modeOf(cpu);
+    const instruction = interpreter.fetcher.cached() ?? interpreter.prepare();
+    if (!instruction) return undefined;
+    // What the quick way cannot fetch has something to announce at every fetch.
+    if (mode === Mode.Untranslatable || !interpreter.fetcher.cached() || !emitterOf(instruction)) {
       interpreter.complete(instruction);
-      return true;
+      return instruction;
     }
-
-    const profile = this.profileOf(page, address, mode);
-    if (hasArrived) profile.noteArrival(offset);
-    profile.heat++;
-    if (profile.isWorthCompiling(threshold || FORCED_THRESHOLD)) {
-      this.compile(regions, profile, offset);
-      return false;
+    let single = this.singles.get(instruction);
+    if (single?.eip !== eip || single.mode !== mode) {
+      const offset = eip & Page.OffsetMask;
+      const selection = { instructions: new Map([[offset, instruction]]), entries: new Set([offset]) };
+      const { module } = compile({ ...selection, address: eip - offset, mode, slot: 0, region: -1 });
+      single = { eip, mode, region: translations.instantiate(module) };
+      this.singles.set(instruction, single);
     }
-    const isBare = profile.heat % REUSE_INTERVAL === 0 && !regions.find(page.frame, address, mode);
-    if (isBare) regions.reuse(page, address, mode);
-    if (threshold > 0) interpreter.complete(instruction);
-    else if (regions.runAlone(instruction, eip, mode) === Exit.Interpret) this.interpret();
-    return (
-      (cpu.eip & Page.BaseMask) !== address ||
-      (!fallsThrough(instruction) && instruction.destination.kind !== Kind.Relative)
-    );
+    const exit = this.enter(single.region, 0);
+    translations.dispatcher.settle();
+    if (exit === Exit.Interpret) this.interpret();
+    return instruction;
   }
 
-  private compile(regions: Regions, profile: Profile, offset: number): void {
-    const { page, address, mode } = profile;
-    const known = regions.find(page.frame, address, mode)?.entries.keys() ?? [];
-    const arrivals = [offset, ...known, ...profile.frequentArrivals()];
-    regions.add(page, { address, mode, decoded: page.instructions, arrivals });
-    profile.heat = 0;
-    profile.compilations++;
-  }
-
-  private profileOf(page: CodePage, address: number, mode: Mode): Profile {
-    const last = this.lastProfile;
-    if (last?.page === page && last.address === address && last.mode === mode) return last;
-    const profiles = this.profiles.get(page) ?? [];
-    let profile = profiles.find((it) => it.address === address && it.mode === mode);
-    if (!profile) {
-      profile = new Profile(page, address, mode);
-      this.profiles.set(page, [profile, ...profiles.slice(0, Mode.Count)]);
-    }
-    this.lastProfile = profile;
-    return profile;
+  private siteOf(page: CodePage, address: number, mode: Mode): ProfiledSite {
+    const sites = this.sites.get(page) ?? [];
+    for (const site of sites) if (site.address === address && site.mode === mode) return site;
+    const site = { page, address, mode, profile: new Profile() };
+    this.sites.set(page, [site, ...sites.slice(0, Mode.Count)]);
+    return site;
   }
 
   /** Code that keeps changing never gets hot, and stays with the interpreter. */
   private onChange(page: CodePage): void {
-    this.regions?.detach(page.frame);
-    for (const profile of this.profiles.get(page) ?? []) profile.heat = 0;
-    if (this.interpreter.fetcher.cache.find(page.frame) !== page) this.profiles.delete(page);
+    this.translations?.detach(page.frame);
+    for (const { profile } of this.sites.get(page) ?? []) profile.clear();
+    if (this.interpreter.fetcher.cache.find(page.frame) !== page) this.sites.delete(page);
   }
 }

@@ -1,15 +1,13 @@
 import { type Local, local } from "./wasm/code.ts";
 
-/** A region's first parameter: the number of the block that it is on its way to. */
+/** A region's parameter: the number of the block that it is on its way to. */
 export const LABEL = local(0);
-/** Its second: where its slot's entries start in `Table.Entries`. */
-export const ENTRIES = local(1);
 /** `Word.Remaining`, as it was at the start of the current block. */
-export const REMAINING = local(2);
+export const REMAINING = local(1);
 /** At an exit: the new EIP. */
-export const TARGET = local(3);
+export const TARGET = local(2);
 
-const FIRST_REGISTER = 4;
+const FIRST_REGISTER = 3;
 const REGISTERS = Array.from({ length: 8 }, (_, i) => local(FIRST_REGISTER + i));
 
 /** Locals that are handed out in turn, and all taken back at once. */

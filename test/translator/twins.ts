@@ -22,7 +22,7 @@ const DATA_FRAMES = 3;
 const END = DATA + DATA_FRAMES * Page.Size;
 export const OPEN = PageBit.Present | PageBit.Writable | PageBit.User;
 /** Low enough for a region to be compiled after a few laps. */
-const THRESHOLD = 0.3;
+const THRESHOLD = 20;
 
 export type Twin = ReturnType<typeof makeTwin>;
 

@@ -4,18 +4,21 @@ import { BIT_OPERATIONS } from "./bit-operations.ts";
 import { BRANCHES } from "./branches.ts";
 import type { Emitter } from "./emitter.ts";
 import { MOVES } from "./moves.ts";
+import { SEGMENTS } from "./segments.ts";
 import { SHIFTS } from "./shifts.ts";
 import { STACK } from "./stack.ts";
 import { STRINGS } from "./strings.ts";
 import { SYSTEM } from "./system.ts";
 
 const EMITTERS = new Map<Handler, Emitter>(
-  [ARITHMETIC, SHIFTS, BIT_OPERATIONS, MOVES, STACK, BRANCHES, STRINGS, SYSTEM].flat().map((it) => [it.handler, it]),
+  [ARITHMETIC, SHIFTS, BIT_OPERATIONS, MOVES, STACK, BRANCHES, STRINGS, SEGMENTS, SYSTEM]
+    .flat()
+    .map((it) => [it.handler, it]),
 );
 
 /** Undefined for an instruction that is left to the interpreter. */
 export function emitterOf(instruction: Instruction): Emitter | undefined {
-  if (instruction.codeSize !== 4 || instruction.addressSize !== 4 || instruction.tail) return undefined;
+  if (instruction.codeSize !== 4 || instruction.addressSize !== 4) return undefined;
   const emitter = EMITTERS.get(instruction.execute);
   return emitter?.accepts(instruction) ? emitter : undefined;
 }

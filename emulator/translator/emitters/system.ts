@@ -1,17 +1,14 @@
 // The system instructions that kernels run most often. Each does its usual case here, and leaves the rest.
-import { Carries, Flag, IOPL_SHIFT, NOT_ZERO } from "../../cpu/flags.ts";
+import { Flag, IOPL_SHIFT } from "../../cpu/flags.ts";
 import type { Instruction } from "../../cpu/instruction.ts";
 import * as flags from "../../cpu/instructions/flag-operations.ts";
-import * as segments from "../../cpu/instructions/segment-operations.ts";
 import * as system from "../../cpu/instructions/system.ts";
 import { Word } from "../../cpu/registers.ts";
-import { SegmentWord, segmentWord } from "../../cpu/segment.ts";
 import { Area } from "../../memory/arena.ts";
 import type { Builder } from "../builder.ts";
-import { arithmeticFlags, carryBits, fromWords, withCarry } from "../flags.ts";
+import { fromEflags, wholeEflags, withCarry } from "../flags.ts";
 import { loadWord, storeWord } from "../layout.ts";
 import { REMAINING } from "../variables.ts";
-import type { Value } from "../wasm/code.ts";
 import * as w from "../wasm/code.ts";
 import { type Emitter, emitter, hasWideOperands } from "./emitter.ts";
 import { moveStack, pushValue, readStack } from "./stack.ts";
@@ -48,7 +45,7 @@ function setInterrupts(code: Builder): void {
 }
 
 function pushFlags(code: Builder): void {
-  pushValue(code, w.or(w.or(SYSTEM_FLAGS, Flag.AlwaysSet), arithmeticFlags(code.flags)));
+  pushValue(code, wholeEflags(code.flags));
 }
 
 /** Of the system flags, only DF and IF may change here, and IF only while no interrupt waits. */
@@ -62,26 +59,7 @@ function popFlags(code: Builder): void {
   code.interpretIf(w.and(w.xor(value, SYSTEM_FLAGS), fixed));
   code.emit(storeWord(Word.SystemFlags, w.and(value, Flag.All & ~Flag.Arithmetic)));
   moveStack(code, 4);
-  const choose = (flag: Flag, set: number, clear: number): Value => w.select(w.and(value, flag), set, clear);
-  const carries = [
-    carryBits(choose(Flag.Carry, 1, 0), choose(Flag.Overflow, 1, 0)),
-    choose(Flag.Adjust, Carries.Nibble, 0),
-    choose(Flag.Sign, Carries.FlipSign, 0),
-    choose(Flag.Parity, 0, Carries.FlipParity),
-  ].reduce((all, bits) => w.or(all, bits));
-  code.flags = fromWords(choose(Flag.Zero, 0, NOT_ZERO), carries, false);
-}
-
-function selector(segment: number): Value {
-  return loadWord(segmentWord(segment, SegmentWord.Selector));
-}
-
-function moveFromSegment(code: Builder, { destination, source }: Instruction): void {
-  code.write(destination, selector(source.value));
-}
-
-function pushSegment(code: Builder, { destination: segment }: Instruction): void {
-  pushValue(code, selector(segment.value), 2);
+  code.flags = fromEflags(value);
 }
 
 function moveFromControl(code: Builder, { destination, source }: Instruction): void {
@@ -98,7 +76,5 @@ export const SYSTEM: readonly Emitter[] = [
   emitter(flags.setInterrupts, setInterrupts),
   emitter(flags.pushFlags, pushFlags, hasWideOperands),
   emitter(flags.popFlags, popFlags, hasWideOperands),
-  emitter(segments.moveFromSegment, moveFromSegment),
-  emitter(segments.pushSegment, pushSegment, hasWideOperands),
   emitter(system.moveFromControl, moveFromControl),
 ];

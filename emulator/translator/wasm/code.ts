@@ -50,9 +50,17 @@ function unary(...opcodes: number[]): (operand: Value) => Value {
   return (operand) => [value(operand), opcodes];
 }
 
-/** With `identity` on its right, the operation is left out. */
-function binary(opcode: number, identity?: number): (left: Value, right: Value) => Value {
-  return (left, right) => (right === identity ? left : [value(left), value(right), opcode]);
+/** With `identity` on its right, the operation is left out. With two numbers, `fold` does it at once. */
+function binary(
+  opcode: number,
+  identity?: number,
+  fold?: (left: number, right: number) => number,
+): (left: Value, right: Value) => Value {
+  return (left, right) => {
+    if (right === identity) return left;
+    if (fold && typeof left === "number" && typeof right === "number") return fold(left, right) | 0;
+    return [value(left), value(right), opcode];
+  };
 }
 
 export const isZero = unary(0x45);
@@ -66,17 +74,22 @@ export const belowOrEqual = binary(0x4d);
 export const leadingZeros = unary(0x67);
 export const trailingZeros = unary(0x68);
 export const countOnes = unary(0x69);
-export const add = binary(0x6a, 0);
+export const add = binary(0x6a, 0, (a, b) => a + b);
 export const subtract = binary(0x6b, 0);
 export const multiply = binary(0x6c);
-export const and = binary(0x71, -1);
+export const and = binary(0x71, -1, (a, b) => a & b);
 export const or = binary(0x72, 0);
-export const xor = binary(0x73, 0);
-export const shiftLeft = binary(0x74, 0);
+export const xor = binary(0x73, 0, (a, b) => a ^ b);
+export const shiftLeft = binary(0x74, 0, (a, b) => a << b);
 export const shiftRightSigned = binary(0x75, 0);
-export const shiftRight = binary(0x76, 0);
+export const shiftRight = binary(0x76, 0, (a, b) => a >>> b);
 export const rotateLeft = binary(0x77);
 export const rotateRight = binary(0x78);
+
+/** All the operands' bits together, and so not zero if any of them is not. */
+export function any(...operands: Value[]): Value {
+  return operands.reduce((all, operand) => or(all, operand));
+}
 
 export function not(operand: Value): Value {
   return xor(operand, -1);

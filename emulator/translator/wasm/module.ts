@@ -14,8 +14,10 @@ export interface Definition extends Signature {
   readonly body: Code;
 }
 
-/** It imports `env.memory` and `env.table`. Functions, and their types, are numbered in this order: imports first. */
+/** It imports `env.memory` and `env.table`. Types are numbered in this order, and so are the last two's functions. */
 export interface Module {
+  /** For calls through the table. */
+  readonly types: readonly Signature[];
   readonly imports: readonly (Signature & { readonly name: string })[];
   readonly exports: readonly Definition[];
 }
@@ -38,25 +40,26 @@ const FUNCTION = 0;
 const TABLE_OF_FUNCTIONS = [1, 0x70, 0, 0];
 const MEMORY = [2, 0, 0];
 
-export function encodeModule({ imports, exports }: Module): Uint8Array<ArrayBuffer> {
+export function encodeModule({ types, imports, exports }: Module): Uint8Array<ArrayBuffer> {
   const bodies = exports.map(
     ({ locals, parameters, body }) => new Encoder([1, unsigned(locals - parameters), I32, body, END]),
   );
   const numbers = exports.map((_, i) => imports.length + i);
-  const imported = imports.map(({ name }, i) => [text("env"), text(name), FUNCTION, i]);
-  const types = [...imports, ...exports].map(({ parameters, results }) => [
+  const imported = [
+    [text("env"), text("memory"), MEMORY],
+    [text("env"), text("table"), TABLE_OF_FUNCTIONS],
+    ...imports.map(({ name }, i) => [text("env"), text(name), FUNCTION, types.length + i]),
+  ];
+  const signatures = [...types, ...imports, ...exports].map(({ parameters, results }) => [
     FUNCTION_TYPE,
     vector(new Array(parameters).fill(I32)),
     vector(new Array(results).fill(I32)),
   ]);
   const head = new Encoder([
     HEADER,
-    section(Section.Type, vector(types)),
-    section(
-      Section.Import,
-      vector([[text("env"), text("memory"), MEMORY], [text("env"), text("table"), TABLE_OF_FUNCTIONS], ...imported]),
-    ),
-    section(Section.Function, vector(numbers)),
+    section(Section.Type, vector(signatures)),
+    section(Section.Import, vector(imported)),
+    section(Section.Function, vector(numbers.map((number) => types.length + number))),
     section(Section.Export, vector(exports.map(({ name }, i) => [text(name), FUNCTION, numbers[i]]))),
     section(Section.Custom, [
       text("metadata.code.branch_hint"),
