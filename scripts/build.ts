@@ -4,6 +4,7 @@ import { createHash } from "node:crypto";
 import { mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { type BuildOptions, build } from "esbuild";
+import { buildWeb } from "./build-web.ts";
 import { libraryDeclarations } from "./declarations.ts";
 
 const DIST = "dist";
@@ -69,7 +70,7 @@ async function buildLibrary(): Promise<void> {
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 mkdirSync(DIST, { recursive: true });
 // esbuild has printed its errors by the time that it throws.
-await Promise.all([buildCommand(), buildLibrary()]).catch((error) => {
+await Promise.all([buildCommand(), buildLibrary(), buildWeb(DIST, publish)]).catch((error) => {
   if (!("errors" in error)) throw error;
   process.exit(1);
 });

@@ -1,0 +1,40 @@
+// How a guest is published beside the page: one JSON file that describes it, and names the files that hold its bytes.
+import type { FindingId } from "../explain/finding.ts";
+import type { MachineConfig } from "../machine/config.ts";
+import type { TimedInput } from "../machine/input.ts";
+import type { SymbolInput } from "../symbols/inputs.ts";
+
+export const MANIFEST_NAME = "guest.json";
+export const MANIFEST_VERSION = 1;
+
+export interface PublishedFile {
+  /** What the user calls it. */
+  readonly name: string;
+  /** Relative to the page. */
+  readonly url: string;
+  readonly size: number;
+}
+
+type Media = "kernel" | "disks" | "floppy" | "cdrom" | "bios" | "modules";
+
+export interface PublishedSymbols extends Omit<SymbolInput, "name" | "bytes" | "image"> {
+  readonly file: PublishedFile;
+  readonly image?: PublishedFile;
+}
+
+export interface Manifest {
+  readonly version: typeof MANIFEST_VERSION;
+  readonly settings: Omit<MachineConfig, Media>;
+  readonly kernel?: PublishedFile;
+  /** By ATA position. */
+  readonly disks: readonly (PublishedFile | null)[];
+  readonly floppy?: PublishedFile;
+  readonly cdrom?: PublishedFile;
+  readonly bios?: PublishedFile;
+  readonly modules: readonly PublishedFile[];
+  readonly symbols: readonly PublishedSymbols[];
+  /** Each is named by the path under which the symbols ask for it. */
+  readonly sources: readonly PublishedFile[];
+  readonly inputs: readonly TimedInput[];
+  readonly disabledFindings: readonly FindingId[];
+}

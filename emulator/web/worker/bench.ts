@@ -1,0 +1,147 @@
+// One guest, with the instruments that watch it.
+import { Debugger } from "../../debugger/debugger.ts";
+import { Shell } from "../../debugger/shell.ts";
+import type { Sliced } from "../../debugger/target.ts";
+import { scanCodesOfKeys, scanCodesOfText } from "../../devices/keymap.ts";
+import type { Explanation } from "../../explain/finding.ts";
+import { renderStory } from "../../explain/render.ts";
+import { type Guest, Run } from "../../explain/run.ts";
+import type { Input } from "../../machine/input.ts";
+import type { Pace, Picture, Request, Status } from "../protocol.ts";
+import { isSample, nameOf } from "./guests.ts";
+import { Lens } from "./lens.ts";
+import { codePicture, placeText, processorPicture, screenPicture, serialText } from "./pictures.ts";
+import { Pilot } from "./pilot.ts";
+import { hasStoppedOnPurpose, statusOf } from "./status.ts";
+import { Timeline } from "./timeline.ts";
+
+export type BenchRequest = Exclude<Request, { kind: "open" | "reboot" | "drawn" | "map-height" }>;
+
+export interface BenchOptions {
+  readonly pace: Pace;
+  readonly clock: () => number;
+  readonly print: (text: string) => void;
+}
+
+/** In milliseconds. Explaining takes about as long as the run did. */
+const SHORT_RUN = 3000;
+const EXPLAINING: Status = { kind: "running", text: "Looking for mistakes…" };
+const NOTHING_WRONG: Explanation = { findings: [], story: undefined, isHang: false };
+
+export class Bench {
+  readonly pilot: Pilot;
+  private readonly run: Run;
+  private readonly debug: Debugger;
+  private readonly shell: Shell;
+  private readonly timeline: Timeline;
+  private readonly lens: Lens;
+  /** It stays while the reader goes back to look at the cause. */
+  private explanation = NOTHING_WRONG;
+  private explainedAt: number | undefined;
+  private isExplanationWanted = false;
+
+  /** Throws an InputError if the guest cannot boot. */
+  constructor(
+    readonly guest: Guest,
+    private readonly options: BenchOptions,
+  ) {
+    this.run = new Run(guest);
+    const { machine } = this.run;
+    this.debug = new Debugger(this.run);
+    this.shell = new Shell(this.debug, { print: options.print, hasColour: false });
+    this.pilot = new Pilot(this.debug, options.pace, options.clock);
+    this.timeline = new Timeline(machine);
+    this.lens = new Lens(machine, (address) => placeText(this.debug.view.placeOf(address)));
+    machine.onNewFuture.on((time) => {
+      if (time > (this.explainedAt ?? 0)) return;
+      this.explanation = NOTHING_WRONG;
+      this.explainedAt = undefined;
+    });
+  }
+
+  handle(request: BenchRequest): void {
+    const { pilot, debug, shell, lens } = this;
+    if (request.kind === "move") pilot.move(request.motion);
+    else if (request.kind === "pace") pilot.setPace(request.pace);
+    else if (request.kind === "restart") this.restart();
+    else if (request.kind === "explain") this.askForExplanation();
+    else if (request.kind === "travel") pilot.enqueue(() => debug.goto(Math.min(request.time, debug.machine.furthest)));
+    else if (request.kind === "command") pilot.enqueue(() => this.execute(request.line));
+    else if (request.kind === "focus") lens.choose(request.focus);
+    else if (request.kind === "look-up") lens.choose({ kind: "address", linear: shell.address(request.expression) });
+    else if (request.kind === "space") lens.show(request.root);
+    else if (request.kind === "zoom") this.timeline.zoom(request.direction);
+    else pilot.give(inputOf(request));
+  }
+
+  get needsExplaining(): boolean {
+    if (this.pilot.isMoving) return false;
+    const { machine, lastPause } = this.debug;
+    const hasStopped = lastPause?.reason === "stopped" || lastPause?.reason === "triple-fault";
+    const isWorthIt = this.pilot.busyTime < SHORT_RUN || !hasStoppedOnPurpose(machine);
+    return this.isExplanationWanted || (hasStopped && isWorthIt && machine.now !== this.explainedAt);
+  }
+
+  explain(): void {
+    this.isExplanationWanted = false;
+    this.explainedAt = this.run.machine.now;
+    this.explanation = this.debug.explain();
+  }
+
+  picture(mapHeight: number): Picture {
+    const { debug, pilot, timeline, guest } = this;
+    const { machine } = this.run;
+    const { findings, story, isHang } = this.explanation;
+    return {
+      name: nameOf(guest.config),
+      isSample: isSample(guest.config),
+      status: this.needsExplaining ? EXPLAINING : statusOf(debug, pilot, isHang),
+      pace: pilot.pace,
+      now: machine.now,
+      screen: screenPicture(machine.board.vga),
+      serial: serialText(machine.output),
+      processor: processorPicture(machine.cpu),
+      code: codePicture(debug),
+      findings,
+      explainedAt: this.explainedAt,
+      story: story ? renderStory(story) : "",
+      ...this.lens.picture(timeline.fault, mapHeight),
+      timeline: timeline.picture(),
+    };
+  }
+
+  dispose(): void {
+    this.run.dispose();
+  }
+
+  private askForExplanation(): void {
+    this.pilot.stop();
+    this.isExplanationWanted = true;
+  }
+
+  private restart(): void {
+    this.pilot.stop();
+    this.pilot.enqueue(() => this.rewind());
+    this.pilot.move("run");
+  }
+
+  /** Back to the first instruction, with what was typed forgotten and the breakpoints kept. */
+  private *rewind(): Sliced<void> {
+    const { machine, history } = this.run;
+    yield* this.debug.goto(history.start);
+    machine.input({ kind: "change", apply: () => {} });
+    machine.schedule(this.guest.inputs?.filter(({ time }) => time > machine.now) ?? []);
+  }
+
+  private *execute(line: string): Sliced<void> {
+    this.options.print(`(faultline) ${line}\n`);
+    yield* this.shell.execute(line);
+  }
+}
+
+/** Throws an InputError for a key that the guest's keyboard lacks, before it can get into the log. */
+function inputOf({ kind, text }: Extract<Request, { text: string }>): Input {
+  if (kind === "serial") return { kind, bytes: [...new TextEncoder().encode(text)] };
+  (kind === "type" ? scanCodesOfText : scanCodesOfKeys)(text);
+  return kind === "type" ? { kind, text } : { kind, keys: text };
+}
