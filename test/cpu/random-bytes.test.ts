@@ -125,34 +125,37 @@ function randomCode(random: Random): Uint8Array {
   return code;
 }
 
-test.each(MODES)("random bytes in %s mode stay in the machine and the limit, however the run is cut up", (mode) => {
-  const random = new Random(MODES.indexOf(mode));
-  const machine = new Machine({ memorySize: 2 * MiB, bios: random.bytes(4 * KiB) }).powerOn();
-  machine.memory.writeBytes(0, randomCode(random));
-  const fresh = machine.save();
-  const vectors = new Set<number>();
-  machine.cpu.events.exception.on(({ vector }) => vectors.add(vector));
-
-  function runInPieces(length: () => number) {
-    while (machine.now < TICKS && !machine.ending) {
-      const until = Math.min(TICKS, machine.now + length());
-      machine.run(until, true);
-      expect(machine.now).toBeLessThanOrEqual(until);
-    }
-    return { cpu: saveCpu(machine.cpu), ending: machine.ending, exceptions: machine.exceptions };
+function runInPieces(machine: Machine, length: () => number) {
+  while (machine.now < TICKS && !machine.ending) {
+    const until = Math.min(TICKS, machine.now + length());
+    machine.run(until, true);
+    expect(machine.now).toBeLessThanOrEqual(until);
   }
+  return { cpu: saveCpu(machine.cpu), ending: machine.ending, exceptions: machine.exceptions };
+}
+
+test.each(MODES)("random bytes in %s mode stay in the machine and the limit, on either engine", (mode) => {
+  const random = new Random(MODES.indexOf(mode));
+  const config = { memorySize: 2 * MiB, bios: random.bytes(4 * KiB), translateAfter: 0 };
+  const interpreted = new Machine({ ...config, engine: "interpreter" }).powerOn();
+  const translated = new Machine({ ...config, engine: "translator" }).powerOn();
+  interpreted.memory.writeBytes(0, randomCode(random));
+  const fresh = interpreted.save();
+  const vectors = new Set<number>();
+  interpreted.cpu.events.exception.on(({ vector }) => vectors.add(vector));
 
   for (let round = 0; round < ROUNDS; round++) {
-    machine.restore(fresh);
-    scramble(machine, random, mode);
-    const start = machine.save();
-    const whole = runInPieces(() => TICKS);
-    machine.restore(start);
-    expect(
-      runInPieces(() => 1 + random.below(60)),
-      `round ${round}`,
-    ).toEqual(whole);
+    interpreted.restore(fresh);
+    scramble(interpreted, random, mode);
+    const start = interpreted.save();
+    const whole = runInPieces(interpreted, () => TICKS);
+    // Translating every instruction is slow, so most rounds only cut the run up.
+    const second = round % 4 === 0 ? translated : interpreted;
+    second.restore(start);
+    const cutUp = runInPieces(second, () => 1 + random.below(60));
+    expect(cutUp, `round ${round}`).toEqual(whole);
   }
-  machine.dispose();
+  interpreted.dispose();
+  translated.dispose();
   expect(vectors.size).toBeGreaterThan(mode === "real" ? 4 : 7);
 });
