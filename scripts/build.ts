@@ -8,8 +8,8 @@ import { buildWeb } from "./build-web.ts";
 import { libraryDeclarations } from "./declarations.ts";
 
 const DIST = "dist";
-/** A command that is starting at this moment may still want the bundle before this one. */
-const KEEP_OLD_MILLISECONDS = 5 * 60_000;
+/** A command that is starting at this moment may still want the bundle before this one. A package does not. */
+const KEEP_OLD_MILLISECONDS = ["pack", "publish"].includes(process.env.npm_command ?? "") ? 0 : 60_000;
 
 async function bundle(entry: string, options: BuildOptions): Promise<string> {
   const common: BuildOptions = { bundle: true, platform: "node", target: "node20", logLevel: "warning" };

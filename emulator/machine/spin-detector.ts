@@ -36,7 +36,11 @@ export class SpinDetector {
   private giveUpAt = 0;
   private lap: Lap | undefined;
 
-  constructor(private readonly cpu: Cpu) {}
+  /** Whoever `allowsPortReads` has to know that those ports will go on reading the same. */
+  constructor(
+    private readonly cpu: Cpu,
+    private readonly options: { readonly allowsPortReads?: boolean } = {},
+  ) {}
 
   get isLooking(): boolean {
     return this.registers !== undefined;
@@ -87,7 +91,8 @@ export class SpinDetector {
     const lap: Lap = { unwatch: [], overwritten: new Map(), isClosed: true, hasFaulted: false };
     lap.unwatch.push(
       events.step.on(({ instruction }) => {
-        lap.isClosed &&= !LOOKS_OUTSIDE.test(instruction.form.mnemonic);
+        const { mnemonic } = instruction.form;
+        lap.isClosed &&= !LOOKS_OUTSIDE.test(mnemonic) || (mnemonic === "in" && this.options.allowsPortReads === true);
       }),
       events.exception.on(() => {
         lap.hasFaulted = true;

@@ -23,7 +23,7 @@ export function debugCommand(options: RunOptions, inputs: readonly TimedInput[],
     ...(inputs.length > 0 ? [["replay", saveRecording(formatRecording(inputs))]] : []),
     ["at", String(time)],
   ];
-  const operands = image === undefined ? [] : [shortPath(image).replace(/^-/, "./-")];
+  const operands = image === undefined ? [] : [shortPath(image)];
   const words = [...operands, ...flags.flatMap(([name, value]) => [`--${spelling(name)}`, value])];
   return `faultline debug ${words.map(forShell).join(" ")}`;
 }

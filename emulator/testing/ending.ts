@@ -37,7 +37,7 @@ export function describeEnding({ outcome, exitCode, unsupported }: Report, limit
     case "triple-fault":
       return "the guest crashed with a triple fault";
     case "limit":
-      return `the guest reached ${limit}`;
+      return `the guest ${limit}`;
     case "unsupported":
       return `the guest needs something that is not modelled: ${unsupported}`;
     default:

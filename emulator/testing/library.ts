@@ -23,6 +23,8 @@ const OPTION_NAMES = [
 ];
 const GOAL_KEYS = ["text", "pattern", "symbol", "instructions"] as const;
 
+enableBranchHints();
+
 export class LibraryPc {
   private started: StartedRun | undefined;
   private readonly pilot: Pilot;
@@ -32,7 +34,6 @@ export class LibraryPc {
     const wrong = Object.keys(values).find((key) => !OPTION_NAMES.includes(key));
     if (wrong) throw new InputError(`there is no option named ${wrong}${suggestion(wrong, OPTION_NAMES)}`);
     const options = parseOptions(values);
-    enableBranchHints();
     // A watcher may have rebuilt the image since the last boot, so nothing is kept from one to the next.
     this.started = new Guests().start(options);
     this.pilot = new Pilot(this.started.run, options, true);

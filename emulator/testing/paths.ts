@@ -1,7 +1,7 @@
-import { isAbsolute, relative, sep } from "node:path";
+import { isAbsolute, relative, resolve, sep } from "node:path";
 
-/** Relative, if the file is in the current folder or below it. */
+/** Relative, if the file is in the current folder or below it, and its name cannot pass for an option. */
 export function shortPath(path: string): string {
   const below = relative(".", path);
-  return below.startsWith(`..${sep}`) || isAbsolute(below) ? path : below;
+  return /^(-|$)/.test(below) || below.startsWith(`..${sep}`) || isAbsolute(below) ? resolve(path) : below;
 }

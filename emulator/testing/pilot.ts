@@ -10,14 +10,15 @@ import type { Stop } from "../machine/machine.ts";
 import { OUTPUT_LIMIT } from "../machine/output-log.ts";
 import { GuestView } from "../symbols/guest-view.ts";
 import { locate, type Value } from "./inspection.ts";
+import { PollingWatch } from "./polling.ts";
 import { type Channel, Reading } from "./reading.ts";
 import type { DiskFault, Goal, Typing } from "./schema.ts";
 import { soughtOf } from "./sought.ts";
 
 /** Twenty seconds of the guest's time. */
-export const DEFAULT_LIMIT = 2_000_000_000;
+const DEFAULT_LIMIT = 2_000_000_000;
 
-const SLICE = 1 << 21;
+const SLICE = 1 << 20;
 /** While typed text has yet to find its device. */
 const SHORT_SLICE = 1 << 13;
 const GRACE = 2 * MILLISECOND;
@@ -28,10 +29,11 @@ const NEVER = Number.POSITIVE_INFINITY;
 export class Pilot {
   /** Why the guest last stopped. "until" means that it reached its goal, and "time" a limit. */
   pause: Pause = { kind: "until" };
-  /** The limit that was reached, in words. */
+  /** For a limit, what the guest did, such as "reached the timeout of 2 s". */
   reachedLimit: string | undefined;
   private readonly reading: Reading | undefined;
   private readonly router: InputRouter;
+  private readonly polling: PollingWatch;
   private readonly limit: number;
   private unsent: Uint8Array = new Uint8Array(0);
   private deadline = NEVER;
@@ -45,6 +47,7 @@ export class Pilot {
   ) {
     this.reading = readsText ? new Reading(run) : undefined;
     this.router = new InputRouter(run.machine, "auto", refuseCharacter, GRACE);
+    this.polling = new PollingWatch(run.machine);
     this.limit = options.maxInstructions ?? DEFAULT_LIMIT;
     this.restartTimeout();
   }
@@ -161,33 +164,45 @@ export class Pilot {
     if (!isDecided()) this.advance(isDecided);
   }
 
+  /** Returns whether it got done. With `waits`, an idle guest's time passes. */
   private advance(isDone: () => boolean, until = NEVER, waits = false): boolean {
-    const { run, router } = this;
-    const { machine } = run;
+    const { machine } = this.run;
     this.reachedLimit = undefined;
-    let stop: Stop = { kind: "requested" };
-    while (!isDone()) {
-      if (stop.kind === "ended" || stop.kind === "idle") return this.stopAt(stop, false);
-      this.reachedLimit = machine.ending ? undefined : this.limitReached();
-      if (this.reachedLimit) return this.stopAt({ kind: "time" }, false);
-      const slice = router.isUndecided ? SHORT_SLICE : SLICE;
-      stop = run.explainer.run(Math.min(until, this.limit, machine.now + slice), waits);
-      if (stop.kind !== "requested") this.reading?.onPause(stop.kind !== "time");
-      if (stop.kind !== "ended" && this.deliver(stop.kind === "idle")) stop = { kind: "requested" };
+    try {
+      for (let stop: Stop = { kind: "requested" }; !isDone(); stop = this.runSlice(until, waits)) {
+        const isOver = stop.kind === "ended" || stop.kind === "idle";
+        this.reachedLimit = isOver || machine.ending ? undefined : this.limitReached();
+        this.pause = isOver ? stop : { kind: "time" };
+        if (isOver || this.reachedLimit) return false;
+      }
+    } finally {
+      this.polling.reset();
     }
-    return this.stopAt(machine.ending ? { kind: "ended", ending: machine.ending } : { kind: "until" }, true);
+    this.pause = machine.ending ? { kind: "ended", ending: machine.ending } : { kind: "until" };
+    return true;
   }
 
-  private stopAt(pause: Pause, isReached: boolean): boolean {
-    this.pause = pause;
-    return isReached;
+  private runSlice(until: number, waits: boolean): Stop {
+    const { router, polling } = this;
+    const { machine, explainer } = this.run;
+    const length = polling.isLooking ? 1 : router.isUndecided ? SHORT_SLICE : SLICE;
+    const stop = explainer.run(Math.min(until, this.limit, machine.now + length), waits);
+    if (stop.kind !== "requested" && !polling.isLooking) this.reading?.onPause(stop.kind !== "time");
+    if (stop.kind !== "ended" && this.deliver(stop.kind === "idle")) {
+      polling.reset();
+      return { kind: "requested" };
+    }
+    if (polling.isLooking || (stop.kind === "time" && length === SLICE && !waits)) polling.afterSlice();
+    return stop;
   }
 
   private limitReached(): string | undefined {
     const { now, output } = this.run.machine;
-    if (now >= this.limit) return `the limit of ${this.limit.toLocaleString("en")} instructions (max-instructions)`;
-    if (output.length > OUTPUT_LIMIT) return `the limit of ${OUTPUT_LIMIT / MiB} MiB of output`;
-    return performance.now() > this.deadline ? `the timeout of ${this.options.timeout} s` : undefined;
+    if (now >= this.limit)
+      return `reached the limit of ${this.limit.toLocaleString("en")} instructions (max-instructions)`;
+    if (output.length > OUTPUT_LIMIT) return `reached the limit of ${OUTPUT_LIMIT / MiB} MiB of output`;
+    if (this.polling.isEndless) return "is polling for input, and would go on until its limit";
+    return performance.now() > this.deadline ? `reached the timeout of ${this.options.timeout} s` : undefined;
   }
 
   /** Returns whether the guest was given anything. */

@@ -5,7 +5,8 @@ import { GuestView } from "../symbols/guest-view.ts";
 
 /** Where the guest of a failed test was. One that ended of its own accord has no story, and is shown at its last step. */
 export function postMortem({ machine, history, symbols }: Run, report: Report): Story {
-  if (report.story) return report.story;
+  // A guest that was stopped at a goal may be in the middle of a handler, and has not failed to leave it.
+  if (report.story && report.outcome !== "until") return report.story;
   const view = new GuestView(machine.cpu, symbols);
   const { now } = machine;
   const time = machine.ending ? now - 1 : now;

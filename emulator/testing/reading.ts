@@ -10,7 +10,7 @@ export type Channel = "output" | "screen";
 const CHANNELS = ["output", "screen"] as const;
 /** If a text shows in the other channel within this many instructions, it is the same text again. */
 const ECHO_TIME = 5_000_000;
-const QUIET_TIME = 1_000_000;
+const QUIET_TIME = 500_000;
 
 /** A text that was found in one channel, and may yet show in the other. */
 interface Echo {

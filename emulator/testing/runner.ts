@@ -4,6 +4,7 @@ import { packageFile } from "../host/package.ts";
 import type { FileCoverage } from "./coverage.ts";
 import type { Job, Result } from "./run-test.ts";
 import type { Test } from "./test-file.ts";
+import { THREAD_ARGUMENT } from "./thread-argument.ts";
 
 export interface Verdict extends Omit<Result, "coverage"> {
   readonly test: Test;
@@ -98,7 +99,7 @@ class TestThread {
   }
 
   private start(): Worker {
-    const worker = new Worker(packageFile("dist/test-worker.cjs"));
+    const worker = new Worker(packageFile("dist/faultline.cjs"), { argv: [THREAD_ARGUMENT] });
     worker.on("message", (result: Result) => this.settle(result));
     worker.on("error", ({ message }) => {
       this.worker = undefined;

@@ -8,7 +8,7 @@ import type { Path } from "./yaml.ts";
 type Issue = v.BaseIssue<unknown>;
 export type Shape<Output> = v.GenericSchema<unknown, Output>;
 
-export interface Problem {
+interface Problem {
   readonly path: Path;
   readonly message: string;
 }
@@ -37,16 +37,8 @@ export function refined<From, To>(shape: Shape<From>, refine: (value: From) => T
   );
 }
 
-/** The shapes must differ in kind: at most one each for a scalar, a list and a mapping. */
-export function either<const Shapes extends readonly Shape<unknown>[]>(
-  what: string,
-  ...shapes: Shapes
-): Shape<v.InferOutput<Shapes[number]>> {
-  return v.union(shapes, expected(what));
-}
-
 export function scalar<Value>(what: string, parse: (text: string) => Value): Shape<Value> {
-  return refined(either(what, v.string(), v.number(), v.boolean()), (value) => parse(String(value)));
+  return refined(v.union([v.string(), v.number()], expected(what)), (value) => parse(String(value)));
 }
 
 export const flag = refined(
@@ -64,20 +56,23 @@ export function list<Item>(what: string, item: Shape<Item>): Shape<Item[]> {
   return v.array(item, expected(`a list of ${what}, each after a "- "`));
 }
 
+// In the next two, a union could not tell which form was meant, and would complain of both. So the form is picked by
+// what was written. The JSON Schema is made with no input, and gets the union.
+
 export function oneOrMore<Item>(item: Shape<Item>): Shape<Item[]> {
-  // A union cannot tell which of its options was meant, so the two stand only in the JSON Schema.
+  const several = v.pipe(v.array(item), v.minLength(1, "this list is empty"));
   const either = v.lazy((input) =>
-    input === undefined ? v.union([item, v.array(item)]) : Array.isArray(input) ? v.array(item) : item,
+    input === undefined ? v.union([item, several]) : Array.isArray(input) ? several : item,
   );
   return refined(either as Shape<Item | Item[]>, (value) => (Array.isArray(value) ? value : [value]));
 }
 
-/** Picks between a short form and a mapping by what was written, so that an error speaks of the one that was meant. */
+/** The long form is a mapping. */
 export function shortOrLong<Short, Long>(short: Shape<Short>, long: Shape<Long>): Shape<Short | Long> {
   return v.lazy((input) => (input === undefined ? v.union([short, long]) : isMapping(input) ? long : short));
 }
 
-export function isMapping(input: unknown): input is Record<string, unknown> {
+function isMapping(input: unknown): input is Record<string, unknown> {
   return typeof input === "object" && input !== null && !Array.isArray(input);
 }
 

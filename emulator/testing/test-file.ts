@@ -8,6 +8,7 @@ import { decodeText } from "../common/text.ts";
 import { tryTo } from "../host/files.ts";
 import { parseOptions, type RunOptions } from "../host/options.ts";
 import { readRegularFile } from "../host/symbol-files.ts";
+import { shortPath } from "./paths.ts";
 import { type Expectations, type Step, TEST_FILE } from "./schema.ts";
 import { problemsOf } from "./shapes.ts";
 import { type Path, YamlFile } from "./yaml.ts";
@@ -53,7 +54,7 @@ function search(folder: string): string[] {
 }
 
 function testOfImage(file: string): Test {
-  return { file, name: file, points: 1, folder: ".", options: { image: resolve(file) }, steps: [], expect: {} };
+  return { file, name: file, points: 1, folder: ".", options: { image: file }, steps: [], expect: {} };
 }
 
 function readTestFile(file: string): Test[] {
@@ -77,10 +78,15 @@ function readTestFile(file: string): Test[] {
     name: name ?? `test ${index + 1}`,
     points,
     folder,
-    options: parseOptions({ ...shared, ...own }, folder),
+    options: withShortImage(parseOptions({ ...shared, ...own }, folder)),
     steps: steps.map((step, number) => ({ ...step, line: yaml.lineOf(["tests", index, "steps", number]) })),
     expect,
   }));
+}
+
+/** Reports name source files as NASM was told them. */
+function withShortImage(options: RunOptions): RunOptions {
+  return options.image === undefined ? options : { ...options, image: shortPath(options.image) };
 }
 
 function lastKey(path: Path): string {
