@@ -2,7 +2,7 @@
 import { InputError } from "../common/errors.ts";
 import { printable } from "../common/text.ts";
 import { renderExplanation } from "../explain/render.ts";
-import { type Report, Run, statusOf } from "../explain/run.ts";
+import { type Pause, type Report, Run, statusOf } from "../explain/run.ts";
 import { trace } from "../explain/trace.ts";
 import { reasonOf } from "../host/files.ts";
 import type { LoadedGuest } from "../host/guest.ts";
@@ -43,16 +43,15 @@ export async function finishRun(run: Run, options: DriveOptions, sinks: Sinks): 
   const { cause, console } = driver;
   console.printScreen();
 
-  const report = run.conclude(pause);
+  // An explanation may have to replay the run, so the user hears first that it has stopped.
   const broken = console.brokenSink;
   const wasPipeClosed = broken?.failure?.code === "EPIPE";
-  const words = [
-    ...run.symbols.warnings.map((warning) => `warning: ${printable(warning)}\n`),
-    wasPipeClosed ? `Stopped, because ${broken.name} was closed.\n` : describeStop(report, cause, options),
-    renderExplanation({ findings: report.findings, story: broken ? undefined : report.story }),
-  ].join("");
-  const isMidLine = !standardOutput.isAtLineStart && (words !== "" || isTerminal(1));
-  standardError.write(`${isMidLine ? "\n" : ""}${words}`);
+  if (wasPipeClosed) tell(`Stopped, because ${broken.name} was closed.\n`);
+  else if (!broken) tell(describeStop(pause, run.machine.now, cause, options));
+
+  const report = run.conclude(pause);
+  for (const warning of run.symbols.warnings) tell(`warning: ${printable(warning)}\n`);
+  tell(renderExplanation({ findings: report.findings, story: broken ? undefined : report.story }));
   writeResultFiles(options, run.machine, report);
   if (broken && !wasPipeClosed) throw new InputError(`cannot write ${broken.name}: ${reasonOf(broken.failure)}`);
   return {
@@ -71,17 +70,23 @@ function writeTrace(line: string, sink: Sink): void {
   sink.putText(line);
 }
 
+/** Faultline's words start on a line of their own, and so does a shell's prompt. */
+function tell(words: string): void {
+  if (!standardOutput.isAtLineStart && (words !== "" || (isTerminal(1) && isTerminal(2)))) {
+    standardError.write("\n");
+    standardOutput.isAtLineStart = true;
+  }
+  standardError.write(words);
+}
+
 /** Says what neither the guest's output nor a finding does. */
-function describeStop(
-  { outcome, exitCode, instructions }: Report,
-  cause: Cause | undefined,
-  options: DriveOptions,
-): string {
-  const after = `after ${instructions} instructions`;
+function describeStop(pause: Pause, count: number, cause: Cause | undefined, options: DriveOptions): string {
+  const stoppedBy = (what: string): string => `Stopped by ${what} after ${count} instructions.\n`;
+  if (pause.kind === "until") return "";
+  if (pause.kind === "requested") return stoppedBy(cause?.startsWith("SIG") ? cause : "the user");
   const unseen = options.until === undefined ? "" : `"${printable(options.until)}" did not appear.\n`;
-  if (outcome === "until") return "";
-  if (exitCode) return `The guest exited with the value ${exitCode}.\n${unseen}`;
-  if (outcome === "interrupted") return `Stopped by ${cause?.startsWith("SIG") ? cause : "the user"} ${after}.\n`;
-  if (outcome !== "limit") return unseen;
-  return `Stopped by ${cause === "timeout" ? `--timeout ${options.timeout}` : "--max-instructions"} ${after}.\n${unseen}`;
+  if (pause.kind === "time")
+    return stoppedBy(cause === "timeout" ? `--timeout ${options.timeout}` : "--max-instructions") + unseen;
+  const value = pause.kind === "ended" && pause.ending.outcome === "exit" ? pause.ending.value : 0;
+  return value === 0 ? unseen : `The guest exited with the value ${value}.\n${unseen}`;
 }
