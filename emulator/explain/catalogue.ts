@@ -3,11 +3,12 @@ import type { Diagnosis, Review } from "./draft.ts";
 import type { Journal } from "./journal.ts";
 import { reviewBits, reviewOrigin } from "./mistakes/assembling.ts";
 import { watchA20, watchUnsetSegments } from "./mistakes/assumptions.ts";
+import { reviewDirection, watchDirection } from "./mistakes/direction.ts";
 import { watchDisks } from "./mistakes/disks.ts";
 import { reviewMissingData, watchBlankCode } from "./mistakes/empty-memory.ts";
 import { reviewFaultLoop } from "./mistakes/fault-loops.ts";
 import { badGate, gatePrivilege, idtTooShort, interruptsWithoutIdt, watchModeSwitch } from "./mistakes/gates.ts";
-import { reviewReturn, unbalancedIret, watchDirection } from "./mistakes/handlers.ts";
+import { reviewReturn, unbalancedIret } from "./mistakes/handlers.ts";
 import { floatingPoint, movToCs, reviewFloatingPoint } from "./mistakes/instructions.ts";
 import { watchLoads } from "./mistakes/loading.ts";
 import { codeUnmapped, deniedByDirectory, reviewMovedCode, systemTableUnmapped } from "./mistakes/mappings.ts";
@@ -65,6 +66,7 @@ export const REVIEWS: readonly Review[] = [
   reviewMovedCode,
   reviewStack,
   reviewReturn,
+  reviewDirection,
   reviewFrames,
   reviewSelectors,
   reviewEoi,

@@ -65,6 +65,8 @@ export class Journal {
   readonly setUpEnd: Mark;
   /** The guest ran into memory that holds nothing. */
   readonly firstBlank: Mark;
+  /** Watching what handlers make of the direction flag has ended. */
+  readonly directionUnwatched: Mark;
   /** The history from this time on is gone, because the guest got other input there. */
   readonly rewound = new Signal<number>();
   private readonly checks: (() => boolean)[] = [];
@@ -76,6 +78,7 @@ export class Journal {
     this.lastLook = machine.now;
     this.setUpEnd = this.mark();
     this.firstBlank = this.mark();
+    this.directionUnwatched = this.mark();
     this.keep(machine.onNewFuture.on((time) => this.rewind(time)));
   }
 

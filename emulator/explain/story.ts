@@ -14,8 +14,6 @@ import { currentCallers, currentPlace } from "./places.ts";
 import { describePlace } from "./render.ts";
 import { describeDelivery, describeException, exceptionName } from "./violations.ts";
 
-const IRQS = 16;
-const CASCADE = 2;
 const UNCHECKED_BY_QEMU = ["segment-limit", "null-segment", "not-writable", "not-readable"];
 const JUMPS = /^(jmp|call|i?ret)/;
 const RECENT_REMAPPING = 1 << 24;
@@ -149,12 +147,8 @@ function describeInterrupts(inquiry: Inquiry): string {
   if (machine.firmware?.isWaitingForKey) return "It has asked the BIOS for a key.";
   if (!cpu.flags.has(Flag.Interrupt)) return "Interrupts are off.";
   const { timer, other, input } = machine.board.wakeSources();
-  const open = Array.from({ length: IRQS }, (_, irq) => irq).filter(
-    (irq) => irq !== CASCADE && machine.board.pic.wouldInterrupt(irq),
-  );
-  const passed = open.length > 0 ? `; the PIC would pass on IRQ ${open.join(", ")}` : "";
-  if (timer || other) return `Interrupts are on${passed}.`;
-  return `Interrupts are on, but ${input ? "only input could raise one" : "no device is going to raise one"}${passed}.`;
+  if (timer || other) return `Interrupts are on, and ${timer ? "the timer" : "a device"} will raise the next one.`;
+  return `Interrupts are on, but ${input ? "only a key or serial input could raise one" : "no device is going to raise one"}.`;
 }
 
 function describeInstruction(place: Place): string {

@@ -116,12 +116,13 @@ export class Mmu {
     const { mode, walker } = this;
     let translation = walker.walk(mode, linear);
     if (!(permittedAccesses(translation, mode.writeProtect) & access)) return REFUSED;
-    if (quietly && !this.canFillQuietly()) return NOT_QUIET;
+    const mustTrack = !this.tables.isRepeat(walker, linear) && (this.staleUse.active || this.tables.tableUse.active);
+    if (quietly && !this.canFillQuietly(mustTrack)) return NOT_QUIET;
     const isWrite = (access & Access.Write) !== 0;
     walker.markUsed(isWrite);
     if (isWrite) translation |= PageBit.Dirty;
     this.tlb.fill(linear >>> Page.Shift, translation);
-    if (this.staleUse.active || this.tables.tableUse.active) this.tables.track(walker, mode.format, linear);
+    if (mustTrack) this.tables.track(walker, mode.format, linear);
     if (this.tlbFill.active) this.tlbFill.emit(translationEvent(linear, translation, access));
     return translation;
   }
@@ -132,9 +133,9 @@ export class Mmu {
     return translation;
   }
 
-  private canFillQuietly(): boolean {
+  private canFillQuietly(mustTrack: boolean): boolean {
     const { walker, memory } = this;
-    if (this.tlbFill.active || (this.tables.tableUse.active && !this.tables.knows(walker))) return false;
+    if (this.tlbFill.active || (mustTrack && !this.tables.knows(walker))) return false;
     for (let depth = 0; depth < walker.depth; depth++) {
       if (!memory.isQuiet(walker.steps[depth].address)) return false;
     }
@@ -145,9 +146,11 @@ export class Mmu {
   private stillValidAccesses(linear: number, cached: number, quietly: boolean): number {
     const { mode, walker, tables } = this;
     const current = walker.walk(mode, linear);
-    if (quietly && tables.tableUse.active && !tables.knows(walker)) return 0;
     if (current === 0 || (current ^ cached) & Page.BaseMask) return 0;
-    tables.track(walker, mode.format, linear);
+    if (!tables.isRepeat(walker, linear)) {
+      if (quietly && !tables.knows(walker)) return 0;
+      tables.track(walker, mode.format, linear);
+    }
     return usableAccesses(current, mode);
   }
 

@@ -14,6 +14,8 @@ export interface TableUseEvent {
 /** The role of a frame that serves more than one range of linear addresses, as a self-mapped directory does. */
 const SHARED = -1;
 const SHIFT_MASK = 0x1f;
+/** A PAE page table maps 2 MiB. */
+const SMALLEST_TABLE_SHIFT = 21;
 
 /**
  * Keeps stale translations off the fast path. When the guest writes an entry from which a cached translation came,
@@ -22,10 +24,13 @@ const SHIFT_MASK = 0x1f;
 export class TableGuard {
   /**
    * A walk used a frame as a paging structure, for the first time since the frame served another purpose. Where there
-   * is no memory, every walk counts as the first.
+   * is no memory, any walk may count as the first.
    */
   readonly tableUse = new Signal<TableUseEvent>();
   private entrySize = 4;
+  private lastRegion = 0;
+  private lastTable = 0;
+  private lastGeneration = 0;
   /** For each frame: the first linear address that it maps, with its level's shift in the low bits. */
   private readonly roles: Int32Array;
   /** For each frame: the TLB generation in which it last gave a translation. */
@@ -35,6 +40,15 @@ export class TableGuard {
     this.roles = new Int32Array(memory.frameFlags.length);
     this.generations = new Int32Array(memory.frameFlags.length);
     memory.guardTable = (frame, offset, length) => this.onWrite(frame, offset, length);
+  }
+
+  /** Whether the last walk went the same way as the one tracked before it. Nearly all do, so this is asked first. */
+  isRepeat(walker: Walker, linear: number): boolean {
+    return (
+      linear >> SMALLEST_TABLE_SHIFT === this.lastRegion &&
+      walker.steps[walker.depth - 1].address >> Page.Shift === this.lastTable &&
+      this.memory.tlb.generation === this.lastGeneration
+    );
   }
 
   /** Whether `track` would have nothing to announce. */
@@ -51,6 +65,9 @@ export class TableGuard {
     const { memory, roles, generations } = this;
     const generation = memory.tlb.generation | 0;
     this.entrySize = format.entrySize;
+    this.lastRegion = linear >> SMALLEST_TABLE_SHIFT;
+    this.lastTable = walker.steps[walker.depth - 1].address >> Page.Shift;
+    this.lastGeneration = memory.tlb.generation;
     for (let depth = 0; depth < walker.depth; depth++) {
       const { level, address } = walker.steps[depth];
       const frame = memory.locate(address);

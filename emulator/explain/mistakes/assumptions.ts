@@ -21,7 +21,7 @@ const FAR_POINTER_LOADS: Readonly<Record<string, Seg>> = {
 };
 const DISK_SERVICE = 0x13;
 /** By function: the segment in which int 13h finds its buffer or packet. */
-const DISK_BUFFERS: Readonly<Record<number, Seg>> = { 2: Seg.ES, 3: Seg.ES, 66: Seg.DS, 67: Seg.DS };
+const DISK_BUFFERS: Readonly<Record<number, Seg>> = { 0x02: Seg.ES, 0x03: Seg.ES, 0x42: Seg.DS, 0x43: Seg.DS };
 
 /** The odd megabytes that a loader is likely to use first. */
 const ODD_MEGABYTES = [1, 3, 5, 7, 9, 11, 13, 15];
@@ -118,10 +118,11 @@ function a20Assumed(inquiry: Inquiry, time: number, address: number): Draft | un
       }),
       machine.firmware?.calls.on(({ vector, ax }) => vector === QUERY_A20.vector && ax === QUERY_A20.ax && found()),
     );
-  const comparisons: Search<void> = (found) =>
-    all(...(["read", "write"] as const).map((kind) => cpu.mmu.watch(kind, twin, 1, () => found())));
-  if (inquiry.findFirst(queries, inquiry.start, time)) return undefined;
-  if (inquiry.findFirst(comparisons, time - LENGTH_OF_TEST, time + LENGTH_OF_TEST)) return undefined;
+  const oddReads: Search<number> = (found) =>
+    all(...ODD_MEGABYTES.map((megabyte) => cpu.mmu.watch("read", megabyte * MiB, MiB, ({ linear }) => found(linear))));
+  if (inquiry.findFirst(queries, inquiry.start, time) || isCompared(inquiry, time, address)) return undefined;
+  const read = inquiry.findFirst(oddReads, inquiry.start, time);
+  if (read && isCompared(inquiry, read.time, read.value)) return undefined;
   return {
     id: "a20-assumed",
     severity: "latent",
@@ -133,4 +134,11 @@ function a20Assumed(inquiry: Inquiry, time: number, address: number): Draft | un
     ],
     help: 'open the gate first: "in al, 0x92", "or al, 2", "out 0x92, al", or int 15h with AX = 0x2401.',
   };
+}
+
+/** Whether the address a megabyte lower is used at about the same time. */
+function isCompared(inquiry: Inquiry, time: number, address: number): boolean {
+  const uses: Search<void> = (found) =>
+    all(...(["read", "write"] as const).map((kind) => inquiry.cpu.mmu.watch(kind, address - MiB, 1, () => found())));
+  return inquiry.findFirst(uses, time - LENGTH_OF_TEST, time + LENGTH_OF_TEST) !== undefined;
 }

@@ -1,16 +1,13 @@
-// What an interrupt handler owes the code that it interrupted, and what it may not assume.
+// Handlers that do not find their way back to the code that they interrupted.
 import { hex } from "../../common/format.ts";
-import type { ExecutionEvent, InterruptEvent } from "../../cpu/events.ts";
+import type { InterruptEvent } from "../../cpu/events.ts";
 import { Flag } from "../../cpu/flags.ts";
 import { Reg } from "../../cpu/registers.ts";
 import type { Search } from "../../machine/history.ts";
-import type { Diagnosis, Draft, Review } from "../draft.ts";
+import type { Diagnosis, Review } from "../draft.ts";
 import { type OpenHandler, OpenHandlers } from "../handlers.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { all, type Journal, type Unsubscribe } from "../journal.ts";
-import { isInterruptReturn, isStringInstruction, stackTop } from "../operands.ts";
-import { currentPlace } from "../places.ts";
-import { describePlace } from "../render.ts";
+import { isInterruptReturn, stackTop } from "../operands.ts";
 import { describeDelivery } from "../violations.ts";
 import { gateAddress } from "./gates.ts";
 
@@ -18,8 +15,6 @@ import { gateAddress } from "./gates.ts";
 const HANDLER_LENGTHS = [1 << 14, 1 << 26];
 const LARGEST_IMBALANCE = 256;
 const ERROR_CODE_SIZE = 4;
-/** What watching the direction flag may cost in all. An interrupt and a traced step count one each. */
-const DIRECTION_BUDGET = 200_000;
 const LONGEST_TRACE = 20_000;
 
 export const unbalancedIret: Diagnosis = (inquiry, { during, time }) => {
@@ -123,52 +118,4 @@ export const reviewReturn: Review = (inquiry) => {
 function showsFrame({ cpu, view, situation }: Inquiry): boolean {
   const [cs, flags = 0] = [0, 4].map((at) => view.read(stackTop(cpu) + at, 4));
   return situation.state === "idle" && cs === cpu.cs.selector && (flags & Flag.Interrupt) !== 0;
-}
-
-/** Interrupts cost too much to hear for nothing, so this begins only once the guest has shown that it uses STD. */
-export function watchDirection(journal: Journal): void {
-  const { cpu } = journal;
-  const usesFlag = journal.mark();
-  const done = journal.mark();
-  let budget = DIRECTION_BUDGET;
-  let stopTracing: Unsubscribe | undefined;
-  const endTrace = (): void => {
-    stopTracing?.();
-    stopTracing = undefined;
-  };
-  const trace = (event: InterruptEvent): Unsubscribe => {
-    const end = budget - LONGEST_TRACE;
-    const entered = journal.machine.now;
-    cpu.counter.endSlice();
-    return cpu.events.step.on(({ instruction }: ExecutionEvent) => {
-      const isOver =
-        !cpu.flags.has(Flag.Direction) || instruction.form.mnemonic === "std" || isInterruptReturn(instruction);
-      if (isOver || --budget < end || journal.machine.isReplaying) return endTrace();
-      if (!isStringInstruction(instruction)) return;
-      journal.suspect("inherited-direction", (inquiry, time) => inheritedDirection(inquiry, time, event, entered));
-      done.reach();
-    });
-  };
-  const onInterrupt = (event: InterruptEvent): void => {
-    if (--budget < 0) done.reach();
-    else if (event.from.eflags & Flag.Direction) stopTracing ??= trace(event);
-  };
-  journal.on(cpu.events.newCode, ({ instruction }) => {
-    if (instruction.form.mnemonic === "std" || cpu.flags.has(Flag.Direction)) usesFlag.reach();
-  });
-  journal.between(usesFlag, done, () => all(cpu.events.interrupt.on(journal.live(onInterrupt)), endTrace));
-}
-
-function inheritedDirection(inquiry: Inquiry, time: number, interrupt: InterruptEvent, entered: number): Draft {
-  inquiry.goto(entered);
-  return {
-    id: "inherited-direction",
-    severity: "harmful",
-    culprit: time,
-    message: "this string instruction runs backwards, with the direction flag of the interrupted code",
-    details: [
-      `DF was set when ${describeDelivery(interrupt)} came, at ${describePlace(currentPlace(inquiry.view))}, and entering a handler does not clear it.`,
-    ],
-    help: "execute CLD at the start of every handler. Compiled C code counts on it too; IRET restores the old flag.",
-  };
 }
