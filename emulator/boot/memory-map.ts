@@ -1,7 +1,5 @@
 // Where things are in a PC's physical memory.
 import { GiB, KiB, MiB } from "../common/sizes.ts";
-import { IO_APIC_ADDRESS } from "../devices/io-apic.ts";
-import { LOCAL_APIC_ADDRESS } from "../devices/local-apic.ts";
 
 export const BOOT_SECTOR_ADDRESS = 0x7c00;
 /** The stack that a boot sector or a Multiboot kernel starts with: in free memory, clear of the boot sector. */
@@ -12,7 +10,6 @@ export const CONVENTIONAL_END = 640 * KiB;
 export const ROM_BASE = 0xf0000;
 export const ROM_SIZE = 64 * KiB;
 export const EXTENDED_START = MiB;
-const APIC_SIZE = 4 * KiB;
 
 export const RegionType = { Usable: 1, Reserved: 2 } as const;
 
@@ -26,7 +23,7 @@ export interface Region extends Range {
   readonly type: number;
 }
 
-/** The map that int 15h/E820h and both Multiboot versions report. */
+/** The map that int 15h/E820h and both Multiboot versions report. Like QEMU's and Bochs's, it omits the APICs. */
 export function memoryMap(ramSize: number): Region[] {
   const { Usable, Reserved } = RegionType;
   return [
@@ -34,8 +31,6 @@ export function memoryMap(ramSize: number): Region[] {
     { start: EXTENDED_DATA_AREA, end: CONVENTIONAL_END, type: Reserved },
     { start: ROM_BASE, end: EXTENDED_START, type: Reserved },
     { start: EXTENDED_START, end: ramSize, type: Usable },
-    { start: IO_APIC_ADDRESS, end: IO_APIC_ADDRESS + APIC_SIZE, type: Reserved },
-    { start: LOCAL_APIC_ADDRESS, end: LOCAL_APIC_ADDRESS + APIC_SIZE, type: Reserved },
     { start: 4 * GiB - ROM_SIZE, end: 4 * GiB, type: Reserved },
   ].filter(({ start, end }) => start < end);
 }

@@ -1,8 +1,9 @@
 // Offsets and values are from the Multiboot specifications 0.6.96 and 2.0. test/interop/grub.test.ts compares with GRUB.
 import { expect, test } from "vitest";
+import { Packer } from "../../emulator/boot/packer.ts";
 import { KiB, MiB } from "../../emulator/common/sizes.ts";
 import { assemble } from "../support/assemble.ts";
-import { elfOf, header1, header2, mediumOf } from "./images.ts";
+import { elfOf, header1, header2, mediumOf, withBytes } from "./images.ts";
 import { Pc, reportingKernel } from "./pc.ts";
 
 const modules = [
@@ -18,6 +19,8 @@ test.each([
   [2, "36d76289", "a=1 é"],
 ])("version %i hands over its command line, modules and memory, in dirty RAM too", (version, magic, commandLine) => {
   const pc = kernelPc(reportingKernel(version), { commandLine: "a=1 é", modules, fillMemory: 0xa5 }).run();
+  const sizes = "lower 0000027f\nupper 00000c00\n";
+  const map = "usable 00000000\n  length 0009fc00\nusable 00100000\n  length 00300000\n";
   expect(pc.output).toBe(`magic ${magic}
 paging and protection 00000001
 VM and IF 00000000
@@ -31,13 +34,7 @@ module [second]
   length 00002000
   first word 11111111
   offset in page 00000000
-lower 0000027f
-upper 00000c00
-usable 00000000
-  length 0009fc00
-usable 00100000
-  length 00300000
-`);
+${version === 1 ? sizes + map : map + sizes}`);
 });
 
 test.each([header1(), header2()])("a higher-half kernel starts at its physical address", (header) => {
@@ -70,6 +67,17 @@ test("damaged section headers cost only the symbols", () => {
   kernel[35] = 0x7f;
   const pc = kernelPc(kernel);
   expect([pc.state.ip, pc.word(pc.state.ebx) & 0x20]).toEqual([MiB, 0]);
+});
+
+test("a build ID that the linker left at 128 MiB is passed over", () => {
+  const note = new Packer().u32(1, 0x200, 0x0804_8114, 0x0804_8114, 4, 4, 4, 4).build();
+  const kernel = elfOf(header1());
+  const [PROGRAM_HEADERS, THEIR_COUNT, FREE_SPACE] = [28, 44, 0x180];
+  const moved = withBytes(kernel, FREE_SPACE, ...kernel.subarray(52, 84), ...note);
+  const pc = kernelPc(withBytes(withBytes(moved, PROGRAM_HEADERS, FREE_SPACE, FREE_SPACE >> 8), THEIR_COUNT, 2), {
+    modules,
+  });
+  expect(pc.loads.map(({ address }) => address)).toEqual([MiB, MiB + 4 * KiB, MiB + 8 * KiB]);
 });
 
 test("the information keeps clear of a kernel in low memory", () => {

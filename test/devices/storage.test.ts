@@ -107,6 +107,13 @@ describe("ATA", () => {
     expect([wait(), take()[0], wait(), take()[0], wait(), inb(0x1f7)]).toEqual([0x58, 7, 0x58, 8, undefined, 0x50]);
   });
 
+  test("a driver has ten thousand instructions to go to sleep in before the interrupt", () => {
+    const { command, clock, seen } = drive();
+    command(0x20, { count: 1, address: [7, 0, 0] });
+    clock.advance(MS, () => seen.intr);
+    expect(clock.now).toBe(10_000);
+  });
+
   test("WRITE MULTIPLE interrupts after each block", () => {
     const { command, give, wait, board } = drive();
     command(0xc6, { count: 2 });

@@ -60,9 +60,9 @@ test("GRUB's menu obeys the keyboard", () => {
 });
 
 test("GRUB's menu counts down, and boots its default", () => {
-  const configuration = "set timeout=10\nmenuentry only {\nmultiboot /kernel\n}\n";
+  const configuration = "set timeout=2\nmenuentry only {\nmultiboot /kernel\n}\n";
   const pc = new Pc({ memorySize, cdrom: rescueImage(configuration, { kernel: reportingKernel(1) }) }).run();
-  expect([pc.outcome, Math.floor(pc.machine.now / TICKS_PER_SECOND)]).toEqual(["exit", 10]);
+  expect([pc.outcome, Math.floor(pc.machine.now / TICKS_PER_SECOND)]).toEqual(["exit", 2]);
 });
 
 test.each(["our loader", "GRUB"])("grub-invaders draws its game, loaded by %s", (loader) => {

@@ -86,7 +86,7 @@ const Tag = {
 } as const;
 const TAG_HEADER_SIZE = 8;
 
-/** Version 2: a list of tags, which holds no pointer to itself. */
+/** Version 2: a list of tags, in GRUB's order. It holds no pointer to itself. */
 export function packVersion2({ ramSize, commandLine, modules, sections }: Information): Uint8Array {
   const tags = new Packer();
   const tag = (type: number, body: Packer): void => {
@@ -97,16 +97,16 @@ export function packVersion2({ ramSize, commandLine, modules, sections }: Inform
   tag(Tag.CommandLine, new Packer().string(commandLine));
   tag(Tag.LoaderName, new Packer().string(LOADER_NAME));
   for (const { start, end, name } of modules) tag(Tag.Module, new Packer().u32(start, end).string(name));
-  tag(Tag.Memory, new Packer().u32(CONVENTIONAL_KIB, extendedKiB(ramSize)));
   const map = new Packer().u32(MAP_ENTRY_SIZE, 0);
   for (const { start, end, type } of memoryMap(ramSize)) map.u64(start, end - start).u32(type, 0);
   tag(Tag.MemoryMap, map);
-  tag(Tag.Framebuffer, textFramebuffer().u16(0));
   if (sections) {
     // These three fields have 32 bits in multiboot2.h and in GRUB, though the specification's table says 16.
     const fields = new Packer().u32(countOf(sections), SECTION_HEADER_SIZE, sections.namesIndex);
     tag(Tag.ElfSections, fields.bytes(sections.headers));
   }
+  tag(Tag.Memory, new Packer().u32(CONVENTIONAL_KIB, extendedKiB(ramSize)));
+  tag(Tag.Framebuffer, textFramebuffer().u16(0));
   tag(Tag.End, new Packer());
 
   const header = new Packer().u32(TAG_HEADER_SIZE + tags.length, 0);

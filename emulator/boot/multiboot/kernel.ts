@@ -10,6 +10,8 @@ import { type AddressFields, type Header, readHeader } from "./header.ts";
 
 const LARGEST_KERNEL = 512 * MiB;
 const MOST_SEGMENTS = 64;
+const READ_ONLY = 4;
+const LINUX_PAGE: Range = { start: 0x0804_8000, end: 0x0804_9000 };
 /** A Multiboot 2 load address that stands for the start of the file. */
 const WHOLE_FILE = 0xffff_ffff;
 
@@ -89,7 +91,7 @@ function elfKernel(file: Uint8Array, header: Header): Kernel {
   const elf = new ElfFile(file);
   if (elf.machine !== ElfMachine.I386) throw new InputError("it is built for another processor; use an i386 compiler");
   if (elf.type === ElfType.Relocatable) throw new InputError('it is an object file; link it with "ld -m elf_i386"');
-  const loads = elf.segments().filter(({ type, memorySize }) => type === SegmentType.Load && memorySize > 0);
+  const loads = elf.segments().filter((it) => it.type === SegmentType.Load && it.memorySize > 0 && !isStrayNote(it));
   if (loads.length > MOST_SEGMENTS) throw new InputError(`it has more than ${MOST_SEGMENTS} segments to load`);
   const segments = loads.map((segment) => ({
     start: segment.physicalAddress,
@@ -97,6 +99,14 @@ function elfKernel(file: Uint8Array, header: Header): Kernel {
     bytes: elf.contents(segment).subarray(0, segment.memorySize),
   }));
   return { version: header.version, entry: header.entry ?? physicalEntry(elf.entry, loads), segments, elf };
+}
+
+/**
+ * The linker leaves a build ID at the address of a Linux program, 128 MiB up, if the kernel's script does not place it.
+ * To load it would take that much RAM, and push the modules beyond it.
+ */
+function isStrayNote({ physicalAddress, memorySize, flags }: ElfSegment): boolean {
+  return flags === READ_ONLY && physicalAddress >= LINUX_PAGE.start && physicalAddress + memorySize <= LINUX_PAGE.end;
 }
 
 /** Paging is off at the hand-over, so a higher-half entry point is moved by as much as its segment is. */

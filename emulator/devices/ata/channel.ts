@@ -14,8 +14,11 @@ const Control = { NoInterrupts: 0x02, Reset: 0x04, HighBytes: 0x80 } as const;
 const Device = { Slave: 0x10, AlwaysSet: 0xa0 } as const;
 const EXECUTE_DIAGNOSTICS = 0x90;
 
-/** Drivers issue a command and only then get ready for its interrupt, which on no real drive comes at once. */
-const INTERRUPT_DELAY = 10 * MICROSECOND;
+/**
+ * Drivers issue a command and only then get ready for its interrupt, which on no real drive comes at once. In a kernel
+ * built without optimisation, going to sleep takes thousands of instructions.
+ */
+const INTERRUPT_DELAY = 100 * MICROSECOND;
 const MOST_BUSY_TIME = 200 * MICROSECOND;
 
 export interface AtaMisuse {
