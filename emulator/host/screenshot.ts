@@ -40,7 +40,8 @@ export function screenAsSvg({ cells, cursor, palette }: Screen): string {
       const [x, y, shown] = [column * CELL.width, row * CELL.height, text.trimEnd()];
       if (background !== 0) backgrounds.push(box(x, y, text.length * CELL.width, CELL.height, background));
       const place = `x="${x}" y="${y + CELL.baseline}" textLength="${shown.length * CELL.width}"`;
-      if (shown) texts.push(`<text ${place} fill="${palette[foreground]}">${escapeXml(shown)}</text>`);
+      if (shown)
+        texts.push(`<text xml:space="preserve" ${place} fill="${palette[foreground]}">${escapeXml(shown)}</text>`);
     }
   }
   if (cursor) {
@@ -48,7 +49,7 @@ export function screenAsSvg({ cells, cursor, palette }: Screen): string {
     texts.push(box(x, y, CELL.width, CELL.cursor, cells[cursor.row][cursor.column].foreground));
   }
   const size = `width="${width}" height="${height}" viewBox="0 0 ${width} ${height}"`;
-  const root = `<svg xmlns="http://www.w3.org/2000/svg" ${size} ${FONT} xml:space="preserve" shape-rendering="crispEdges">`;
+  const root = `<svg xmlns="http://www.w3.org/2000/svg" ${size} ${FONT} shape-rendering="crispEdges">`;
   return `${[root, ...backgrounds, ...texts, "</svg>"].join("\n")}\n`;
 }
 

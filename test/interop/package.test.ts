@@ -19,7 +19,7 @@ test.each([
   const sample = run("run");
   for (const line of DEMONSTRATION) expect(sample.stdout).toMatch(line);
   expect(sample).toMatchObject({ status: 0, stderr: "" });
-  expect(run("run", "--trace", "paging", "--max-instructions", "1e5").stderr).toMatch(/lazy\.asm:\d+/);
+  expect(run("run", "--trace", "paging", "--until", "lazy exited").stderr).toMatch(/lazy\.asm:\d+/);
   expect(run("--version").stdout.trim()).toBe(JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8")).version);
 
   const source = run("run", guestFile("command/echo.asm"));
