@@ -27,9 +27,12 @@ const Register = {
   BaseMemory: 0x15,
   ExtendedMemory: 0x17,
   ExtendedDiskTypes: 0x19,
+  DiskGeometries: 0x1b,
   Checksum: 0x2e,
   ExtendedMemoryFound: 0x30,
   MemoryAbove16M: 0x34,
+  BootOrder: 0x3d,
+  SkipsBootMenu: 0x3f,
 } as const;
 const A = { Rate: 0x0f, DividerReset: 0x60, UpdateInProgress: 0x80, Default: 0x26 } as const;
 const B = { Hours24: 0x02, Binary: 0x04, Set: 0x80 } as const;
@@ -42,6 +45,10 @@ const ALARM_ANY = 0xc0;
 const Equipment = { Floppy: 0x01, Colour80Columns: 0x20 } as const;
 /** The first type sends the reader to the second, which says that the geometry is none of IBM's. */
 const DiskType = { Extended: 0xf, UserDefined: 47 } as const;
+const NO_PRECOMPENSATION = [0xff, 0xff];
+const MANY_HEADS = 0xc8;
+/** For a ROM that was written for Bochs: the hard disk in the low half, and then the CD. */
+const BOOT_ORDER = 0x32;
 const FLOPPY_TYPE_OF_SECTORS: Readonly<Record<number, number>> = { 720: 1, 2400: 2, 1440: 3, 2880: 4, 5760: 5 };
 
 /** Every run starts on Wednesday, 1 January 2025. */
@@ -177,14 +184,28 @@ export class Cmos implements Registers, Stateful<CmosState> {
     store(Register.ExtendedMemoryFound, (memorySize - MiB) / KiB);
     store(Register.MemoryAbove16M, (memorySize - 16 * MiB) / (64 * KiB));
     if (floppy) ram[Register.FloppyTypes] = (FLOPPY_TYPE_OF_SECTORS[floppy.sectors] ?? 5) << 4;
-    for (const [index, shift] of [4, 0].entries()) {
-      if (!disks[index]) continue;
-      ram[Register.DiskTypes] |= DiskType.Extended << shift;
-      ram[Register.ExtendedDiskTypes + index] = DiskType.UserDefined;
-    }
+    for (const [index, disk] of disks.slice(0, 2).entries()) if (disk) this.describeDisk(index, disk);
     ram[Register.Equipment] = Equipment.Colour80Columns | (floppy ? Equipment.Floppy : 0);
+    ram[Register.BootOrder] = BOOT_ORDER;
+    ram[Register.SkipsBootMenu] = 1;
     const sum = ram.subarray(Register.FloppyTypes, Register.Checksum).reduce((total, byte) => total + byte, 0);
     view.setUint16(Register.Checksum, sum);
+  }
+
+  private describeDisk(index: number, { geometry }: Disk): void {
+    const { ram } = this.state;
+    const cylinders = [geometry.cylinders & 0xff, geometry.cylinders >> 8];
+    const entry = [
+      ...cylinders,
+      geometry.heads,
+      ...NO_PRECOMPENSATION,
+      MANY_HEADS,
+      ...cylinders,
+      geometry.sectorsPerTrack,
+    ];
+    ram[Register.DiskTypes] |= DiskType.Extended << (index === 0 ? 4 : 0);
+    ram[Register.ExtendedDiskTypes + index] = DiskType.UserDefined;
+    ram.set(entry, Register.DiskGeometries + index * entry.length);
   }
 
   private get dividerRuns(): boolean {

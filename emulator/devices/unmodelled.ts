@@ -9,8 +9,7 @@ const Floppy = { DigitalOutput: 2, MainStatus: 4, Data: 5 } as const;
 const FLOPPY_READY_FOR_COMMAND = 0x80;
 const FLOPPY_NOT_RESET = 0x04;
 const LONGEST_RESET_PULSE = 50 * MICROSECOND;
-const Dma = { Request: 0x9, SingleMask: 0xa, ClearMasks: 0xe, AllMasks: 0xf } as const;
-const DMA_SET = 0x04;
+const Dma = { RequestRegister: 0x9, Request: 0x04 } as const;
 const VbeEnable = { Enabled: 0x01, Options: 0xe0 } as const;
 
 /** From 0x3F0. A driver begins with a command, or with a pulse of the reset bit whose interrupt it then awaits. */
@@ -30,24 +29,15 @@ export function floppyController(clock: Clock, interruptIsHeard: () => boolean):
   };
 }
 
-/** An 8237. The second one has its registers at every other port, and its channel 0 only cascades the first. */
-export function dmaController(which: "first" | "second"): Registers {
-  const transferring = which === "first" ? 0b1111 : 0b1110;
+/** An 8237, of which the second has its registers at every other port. No device here asks for a transfer. */
+export function dmaController(stride: 1 | 2): Registers {
   return {
     read: () => FLOATING,
     write: (offset, _size, value) => {
-      const started = channelsStarted(which === "first" ? offset : offset >> 1, value);
-      if (started & transferring) throw new Unsupported("a transfer by the 8237 DMA controller");
+      const isRequest = offset === Dma.RequestRegister * stride && value & Dma.Request;
+      if (isRequest) throw new Unsupported("a transfer by the 8237 DMA controller");
     },
   };
-}
-
-function channelsStarted(register: number, value: number): number {
-  const channel = 1 << (value & 3);
-  if (register === Dma.Request) return value & DMA_SET ? channel : 0;
-  if (register === Dma.SingleMask) return value & DMA_SET ? 0 : channel;
-  if (register === Dma.AllMasks) return ~value;
-  return register === Dma.ClearMasks ? -1 : 0;
 }
 
 /** The data port of Bochs's display adapter. It reads as absent, but some guests set a mode without asking. */

@@ -108,7 +108,11 @@ export class Board implements Stateful<BoardState> {
     this.localApic = new LocalApic(clock, driveIntr, (vector) => this.ioApic.endOfInterrupt(vector));
     this.ioApic = new IoApic(this.localApic, () => this.rerouted());
     this.pit = new Pit(clock, this.line(Irq.Timer), () => this.edgeMatters(Irq.Timer));
-    this.cmos = new Cmos(clock, this.line(Irq.Rtc), { memorySize: memory.size, disks: this.disks, floppy: this.floppy });
+    this.cmos = new Cmos(clock, this.line(Irq.Rtc), {
+      memorySize: memory.size,
+      disks: this.disks,
+      floppy: this.floppy,
+    });
     this.system = new SystemControl(wiring);
     this.keyboardController = new KeyboardController({
       clock,
@@ -182,7 +186,7 @@ export class Board implements Stateful<BoardState> {
 
   private attachChips(): void {
     const { ports, pic, pit, system, keyboardController, ata } = this;
-    ports.attach(0x00, 16, dmaController("first"));
+    ports.attach(0x00, 16, dmaController(1));
     ports.attach(0x20, 2, pic.master);
     ports.attach(0x40, 4, pit);
     ports.attach(0x60, 1, keyboardController.dataPort);
@@ -191,7 +195,7 @@ export class Board implements Stateful<BoardState> {
     ports.attach(0x70, 2, this.cmos);
     ports.attach(0x92, 1, system.portA);
     ports.attach(0xa0, 2, pic.slave);
-    ports.attach(0xc0, 32, dmaController("second"));
+    ports.attach(0xc0, 32, dmaController(2));
     this.attachAta(0x170, 0x376, ata[1]);
     this.attachAta(0x1f0, 0x3f6, ata[0]);
     ports.attach(0x378, 3, this.parallel);

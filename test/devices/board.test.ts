@@ -52,7 +52,7 @@ test("A20 starts open, and every write to it is announced", () => {
   expect([writes, seen.a20, inb(0x92)]).toEqual([[{ open: true }, { open: false }], false, 0]);
 });
 
-test("stopping the floppy motor and masking DMA are harmless, and using either is named", () => {
+test("stopping the floppy motor and setting up DMA are harmless, and using either is named", () => {
   const { out, listen } = bench();
   listen(6);
   out(0x3f2, 0x0c, 0);
@@ -60,7 +60,8 @@ test("stopping the floppy motor and masking DMA are harmless, and using either i
   out(0xd4, 0x00);
   expect(() => out(0x3f2, 0x0c)).toThrow(/floppy controller/);
   expect(() => out(0x3f5, 0x08)).toThrow(/floppy controller/);
-  expect(() => out(0x0a, 0x02)).toThrow(/DMA/);
+  out(0x0a, 0x02);
+  expect(() => out(0x09, 0x04)).toThrow(/DMA/);
 });
 
 const range = (first, count) => Array.from({ length: count }, (_, index) => first + index);

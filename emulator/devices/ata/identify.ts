@@ -9,6 +9,8 @@ const Word = {
   Configuration: 0,
   Cylinders: 1,
   Heads: 3,
+  /** Retired by ATA-2, but old drivers size their transfers by it. */
+  BytesPerSector: 5,
   SectorsPerTrack: 6,
   SerialNumber: 10,
   Firmware: 23,
@@ -61,6 +63,7 @@ export function identifyHardDisk(disk: Disk, current: Geometry, multiple: number
   const words = describe(disk, FIXED_DISK, "FAULTLINE HARD DISK");
   words[Word.Cylinders] = disk.geometry.cylinders;
   words[Word.Heads] = disk.geometry.heads;
+  words[Word.BytesPerSector] = SECTOR_SIZE;
   words[Word.SectorsPerTrack] = disk.geometry.sectorsPerTrack;
   words[Word.MostMultiple] = 0x8000 | MOST_MULTIPLE;
   words[Word.ValidFields] = 1;

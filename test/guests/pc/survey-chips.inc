@@ -95,8 +95,8 @@ survey_cmos:
     cmos 0x15, 0x16
     line "CMOS extended memory"
     cmos 0x17, 0x18, 0x30, 0x31, 0x34, 0x35
-    line "CMOS hard disk types"
-    cmos 0x12, 0x19
+    line "CMOS hard disk types, heads, control byte and sectors"
+    cmos 0x12, 0x19, 0x1d, 0x20, 0x23
     line "CMOS century"
     cmos 0x32
     line "RTC periodic flag"
@@ -323,13 +323,13 @@ survey_ata:
         get ATA + register
         %assign register register + 1
     %endrep
-    line "ATA identify: type, heads, sectors, multiple, LBA and LBA48"
+    line "ATA identify: type, heads, sector size, sectors, multiple, LBA and LBA48"
     ata 0xec
     mov cx, 256
     call ata_read
     and word [BUFFER + 2 * 49], 0x0200
     and word [BUFFER + 2 * 83], 0x0400
-    show [BUFFER], [BUFFER + 2 * 3], [BUFFER + 2 * 6]
+    show [BUFFER], [BUFFER + 2 * 3], [BUFFER + 2 * 5], [BUFFER + 2 * 6]
     show_byte [BUFFER + 2 * 47]
     show [BUFFER + 2 * 49], [BUFFER + 2 * 83]
     line "ATA read of two sectors"
