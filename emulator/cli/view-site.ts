@@ -9,7 +9,7 @@ import { tryTo } from "../host/files.ts";
 import { readRegularFile } from "../host/symbol-files.ts";
 import { mediumOf } from "../machine/set-up.ts";
 import { Symbols } from "../symbols/symbols.ts";
-import { MANIFEST_NAME, MANIFEST_VERSION, type Manifest, type PublishedFile } from "../web/manifest.ts";
+import { MANIFEST_NAME, MANIFEST_VERSION, type Manifest, type PublishedFile, type Stops } from "../web/manifest.ts";
 
 /** By URL, relative to the page. */
 export type Files = ReadonlyMap<string, Medium>;
@@ -27,7 +27,7 @@ export function pageFiles(folder: string): Files {
 }
 
 /** The manifest, and the files that it names. They are numbered, so no name of the user's becomes a URL or a path. */
-export function guestFiles(guest: Guest): Files {
+export function guestFiles(guest: Guest, stops: Stops = {}): Files {
   const files = new Map<string, Medium>();
   const add = (medium: Medium): PublishedFile => {
     const url = `${GUEST_FOLDER}/${files.size}.bin`;
@@ -53,6 +53,7 @@ export function guestFiles(guest: Guest): Files {
     sources: sourcesOf(guest).map(([path, text]) => addBytes(path, Buffer.from(text))),
     inputs: guest.inputs ?? [],
     disabledFindings: guest.disabledFindings ?? [],
+    stops,
   };
   // JSON has no Infinity, which is how often a bad sector fails.
   const text = JSON.stringify(manifest, (_, value) => (value === Infinity ? Number.MAX_SAFE_INTEGER : value), 1);

@@ -1,6 +1,7 @@
 // `faultline view`.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { setTimeout } from "node:timers/promises";
 import { printable } from "../common/text.ts";
 import { Run } from "../explain/run.ts";
 import { type LoadedGuest, loadGuest } from "../host/guest.ts";
@@ -14,17 +15,19 @@ import { type Files, guestFiles, pageFiles, writeSite } from "./view-site.ts";
 const USUAL_PORT = 8386;
 const ANY_PORT = 0;
 const LARGEST_PORT = 0xffff;
+const LONGEST_TIMER = 2 ** 31 - 1;
 const OPENERS: Readonly<Record<string, string>> = { darwin: "open", win32: "explorer" };
 
-/** Those options of a run that describe the guest. The rest is done on the page. */
+/** Those options of a run that make sense for a page, which writes no files and has a debugger of its own. */
 // biome-ignore format: a list
-const GUEST_OPTIONS = [
+const RUN_OPTIONS = [
   "image", "memory", "disk", "floppy", "cdrom", "bios", "append", "module", "symbols", "define",
-  "fillMemory", "seed", "engine", "noFinding", "replay",
+  "fillMemory", "seed", "engine", "noFinding", "replay", "until", "maxInstructions",
 ] as const;
-type GuestOption = (typeof GUEST_OPTIONS)[number];
+type RunOption = (typeof RUN_OPTIONS)[number];
 
-interface ViewOptions extends Pick<RunOptions, GuestOption> {
+interface ViewOptions extends Pick<RunOptions, RunOption> {
+  readonly timeout?: number;
   readonly port?: number;
   readonly noBrowser?: boolean;
   readonly export?: string;
@@ -35,12 +38,13 @@ const USAGE: Usage<ViewOptions> = {
   summary: "Shows a kernel's paging in the browser. With no image and no medium, the sample kernel boots.",
   operand: "image",
   options: {
-    ...(Object.fromEntries(GUEST_OPTIONS.map((name) => [name, OPTIONS[name]])) as Pick<typeof OPTIONS, GuestOption>),
+    ...(Object.fromEntries(RUN_OPTIONS.map((name) => [name, OPTIONS[name]])) as Pick<typeof OPTIONS, RunOption>),
     port: {
       value: "PORT",
       parse: wholeNumber(0, LARGEST_PORT),
       help: `On 127.0.0.1 (${USUAL_PORT}, or any that is free)`,
     },
+    timeout: { ...OPTIONS.timeout, help: "Stop serving after this much time" },
     noBrowser: { parse: yesOrNo, help: "Only print the page's address" },
     export: { value: "FOLDER", parse: path, help: "Write the page and this guest as static files, and serve nothing" },
   },
@@ -54,9 +58,11 @@ export async function main(args: readonly string[]): Promise<number> {
   const options = await readArguments(args, USAGE);
   if (!options) return 0;
   const page = pageFiles(packageFile("dist/web"));
+  const stops = { until: options.until, maxInstructions: options.maxInstructions };
   let guest = loadBootable(options);
+  for (const warning of guest.warnings) standardError.write(`${warning}\n`);
   if (options.export !== undefined) {
-    writeSite(options.export, new Map([...page, ...guestFiles(guest)]));
+    writeSite(options.export, new Map([...page, ...guestFiles(guest, stops)]));
     standardError.write(`Wrote ${printable(options.export)}. Put it on any web server.\n`);
     return 0;
   }
@@ -64,13 +70,14 @@ export async function main(args: readonly string[]): Promise<number> {
     const latest = loadBootable(options);
     guest.close();
     guest = latest;
-    return guestFiles(guest);
+    return guestFiles(guest, stops);
   };
   const server = new ViewServer({ page, loadGuest: reload });
   const address = await server.listen(...(options.port === undefined ? [USUAL_PORT, ANY_PORT] : [options.port]));
   standardError.write(`Faultline is at ${address} until you press Ctrl+C.\n`);
   if (process.stderr.isTTY && !options.noBrowser) openBrowser(address);
-  await Promise.race([once(process, "SIGINT"), once(process, "SIGTERM")]);
+  const timeUp = options.timeout ? [setTimeout(Math.min(options.timeout * 1000, LONGEST_TIMER))] : [];
+  await Promise.race([once(process, "SIGINT"), once(process, "SIGTERM"), ...timeUp]);
   server.close();
   return 0;
 }

@@ -1,11 +1,22 @@
 // How a guest is published beside the page: one JSON file that describes it, and names the files that hold its bytes.
 import type { FindingId } from "../explain/finding.ts";
+import type { Guest } from "../explain/run.ts";
 import type { MachineConfig } from "../machine/config.ts";
 import type { TimedInput } from "../machine/input.ts";
 import type { SymbolInput } from "../symbols/inputs.ts";
 
 export const MANIFEST_NAME = "guest.json";
 export const MANIFEST_VERSION = 1;
+
+/** Where the page pauses of its own accord. */
+export interface Stops {
+  readonly until?: string;
+  readonly maxInstructions?: number;
+}
+
+export interface PageGuest extends Guest {
+  readonly stops?: Stops;
+}
 
 export interface PublishedFile {
   /** What the user calls it. */
@@ -37,4 +48,5 @@ export interface Manifest {
   readonly sources: readonly PublishedFile[];
   readonly inputs: readonly TimedInput[];
   readonly disabledFindings: readonly FindingId[];
+  readonly stops: Stops;
 }

@@ -118,6 +118,8 @@ export enum Mark {
   Directory = 1 << 8,
   /** A frame that belongs to an address space other than the one shown. */
   Elsewhere = 1 << 9,
+  /** A cell for several pages that differ. It has the marks of them all. */
+  Mixed = 1 << 10,
 }
 
 export const COLOUR_SHIFT = 12;

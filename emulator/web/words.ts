@@ -5,9 +5,10 @@ export function count(value: number): string {
   return value.toLocaleString("en");
 }
 
+/** Rounded down, so that nearly all of an address space is not called 4 GiB. */
 export function size(bytes: number): string {
   const [unit, name] = bytes >= GiB ? [GiB, "GiB"] : bytes >= MiB ? [MiB, "MiB"] : [KiB, "KiB"];
-  return `${Number((bytes / unit).toFixed(1))} ${name}`;
+  return `${Math.floor((10 * bytes) / unit) / 10} ${name}`;
 }
 
 /** Hexadecimal without its prefix, for where room is short. */

@@ -8,6 +8,7 @@ import { InputError } from "../../emulator/common/errors.ts";
 import { MiB } from "../../emulator/common/sizes.ts";
 import { mediumOf } from "../../emulator/machine/set-up.ts";
 import { inScratch } from "../support/assemble.ts";
+import { faultline, guestFile, startFaultline } from "../support/command.ts";
 
 const page = new Map([["index.html", mediumOf("index.html", Buffer.from("<!doctype html>"))]]);
 const disk = mediumOf("../my disk.img", Buffer.from("0123456789"), 3 * MiB);
@@ -99,5 +100,21 @@ test("an export replaces an earlier one, and leaves any other folder alone", () 
     writeFileSync(join(other, "index.html"), "mine");
     expect(() => writeSite(other, page)).toThrow("it holds other files");
     expect(readFileSync(join(other, "index.html"), "utf8")).toBe("mine");
+  });
+});
+
+test("the command serves its guest until it is interrupted, and a second one cannot have its port", async () => {
+  const { child, shows, ended } = startFaultline(["view", guestFile("workloads/empty.elf"), "--port", "0"]);
+  const [url, port] = await shows(/http:\/\/127\.0\.0\.1:(\d+)\//);
+  expect(await (await fetch(`${url}guest.json`)).text()).toContain("empty.elf");
+  expect(faultline(["view", "--port", port])).toMatchObject({ status: 2, stderr: expect.stringContaining("in use") });
+  child.kill("SIGINT");
+  expect((await ended).status).toBe(0);
+});
+
+test("an image that cannot be used is an error before anything is served", () => {
+  expect(faultline(["view", "missing.img"])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("missing.img"),
   });
 });

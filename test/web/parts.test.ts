@@ -44,6 +44,7 @@ test("rows cover every page once and lose no mark, and a drawn page can be click
     for (let page = 0; page < states.length; page += 37) {
       const drawn = stateAt(pages, page << 12);
       expect(drawn & states[page]).toBe(states[page]);
+      if (!(drawn & Mark.Mixed)) expect(drawn).toBe(states[page]);
       const { x = 0, y = 0 } = geometry.pageBox(page) ?? {};
       expect(stateAt(pages, (geometry.pageAt(x + 1, y + 1) ?? 0) << 12)).toBe(drawn);
     }

@@ -16,7 +16,7 @@ const MOST_TURNS = 500;
 
 /** The guest as the worker gets it from `faultline view`. */
 export function published(options: RunOptions): Guest {
-  const files = guestFiles(loadGuest(options));
+  const files = guestFiles(loadGuest(options), { until: options.until, maxInstructions: options.maxInstructions });
   const manifest = files.get(MANIFEST_NAME) as Medium;
   const text = new TextDecoder().decode(manifest.read(0, manifest.size));
   return publishedGuest(JSON.parse(text), ({ url }) => files.get(url) as Medium);

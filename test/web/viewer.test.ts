@@ -44,6 +44,13 @@ describe("moving", () => {
     expect(register(reader.ask({ kind: "travel", time: loads.bars[0].time + 1 }), "cr3")).toBe(0x20_0000);
   });
 
+  test("--until pauses once in each run, and --max-instructions for good", () => {
+    const reader = paused({ image: PAGER, memory: 16 * MiB, until: "<img", maxInstructions: 500 });
+    expect(reader.move("run").serial).toBe("<img");
+    expect(reader.move("run", 2).now).toBe(500);
+    expect(reader.ask({ kind: "restart" }).serial).toBe("<img");
+  });
+
   test("requests that come faster than turns are all carried out", () => {
     const step = { kind: "move", motion: "step" } as const;
     expect(pager().ask(step, step, step).now).toBe(3);

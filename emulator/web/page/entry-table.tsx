@@ -47,8 +47,9 @@ export function EntryTable({ walk: { steps }, mode, blamed }: Props): JSX.Elemen
       </td>
     );
   };
+  // Without paging it keeps its room, so that nothing jumps when paging comes on.
   return (
-    <>
+    <div style={{ visibility: steps.length > 0 ? "visible" : "hidden" }}>
       <table class="entries">
         <thead>
           <tr>
@@ -72,7 +73,7 @@ export function EntryTable({ walk: { steps }, mode, blamed }: Props): JSX.Elemen
       <p class="meaning" id="meaning">
         {explained ? fieldOf(explained.name, explained.step, mode).meaning : "Point at a bit to see what it means."}
       </p>
-    </>
+    </div>
   );
 }
 

@@ -17,12 +17,10 @@ export function Findings({ picture: { findings, story, explainedAt, now }, send 
           <h3>
             {capitalised(level)}: {message} <code>[{id}]</code>
           </h3>
-          <p>
-            <button type="button" onClick={() => send({ kind: "travel", time: blame.time })}>
-              Go to {describePlace(blame)}
-            </button>{" "}
-            <code>{(blame.source ?? blame.disassembly)?.trim()}</code>
-          </p>
+          <button type="button" onClick={() => send({ kind: "travel", time: blame.time })}>
+            Go to {describePlace(blame)}
+          </button>
+          <code>{(blame.source ?? blame.disassembly)?.trim()}</code>
           <p>{details.join(" ")}</p>
           <p>
             <b>Help:</b> {help}

@@ -64,7 +64,7 @@ function describeFault(fault: NonNullable<WalkPicture["fault"]>, walk: PageWalk,
   const when = age < 0 ? "About to fault" : age === 0 ? "Page fault" : `Page fault ${count(age)} instructions ago`;
   return (
     <>
-      <b>{when}:</b> {describeAccess(access, linear)} at {place}, error code {hex(errorCode, 0)}.{" "}
+      <b>{when}:</b> {describeAccess(access, linear)} ({place}), error code {hex(errorCode, 0)}.{" "}
       {capitalised(whyRefused(walk, access))}.
     </>
   );

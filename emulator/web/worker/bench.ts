@@ -5,8 +5,9 @@ import type { Sliced } from "../../debugger/target.ts";
 import { scanCodesOfKeys, scanCodesOfText } from "../../devices/keymap.ts";
 import type { Explanation } from "../../explain/finding.ts";
 import { renderStory } from "../../explain/render.ts";
-import { type Guest, Run } from "../../explain/run.ts";
+import { Run } from "../../explain/run.ts";
 import type { Input } from "../../machine/input.ts";
+import type { PageGuest } from "../manifest.ts";
 import type { Pace, Picture, Request, Status } from "../protocol.ts";
 import { isSample, nameOf } from "./guests.ts";
 import { Lens } from "./lens.ts";
@@ -42,12 +43,14 @@ export class Bench {
 
   /** Throws an InputError if the guest cannot boot. */
   constructor(
-    readonly guest: Guest,
+    readonly guest: PageGuest,
     private readonly options: BenchOptions,
   ) {
     this.run = new Run(guest);
     const { machine } = this.run;
     this.debug = new Debugger(this.run);
+    this.debug.limit = guest.stops?.maxInstructions ?? this.debug.limit;
+    this.run.awaitText(guest.stops?.until);
     this.shell = new Shell(this.debug, { print: options.print, hasColour: false });
     this.pilot = new Pilot(this.debug, options.pace, options.clock);
     this.timeline = new Timeline(machine);
@@ -131,6 +134,7 @@ export class Bench {
     yield* this.debug.goto(history.start);
     machine.input({ kind: "change", apply: () => {} });
     machine.schedule(this.guest.inputs?.filter(({ time }) => time > machine.now) ?? []);
+    this.run.awaitText(this.guest.stops?.until);
   }
 
   private *execute(line: string): Sliced<void> {

@@ -10,14 +10,14 @@ import type { MachineConfig } from "../../machine/config.ts";
 import { setUp, takesCommandLine } from "../../machine/set-up.ts";
 import { formatOf, type SymbolInput } from "../../symbols/inputs.ts";
 import { folderOf } from "../../symbols/paths.ts";
-import { MANIFEST_VERSION, type Manifest, type PublishedFile } from "../manifest.ts";
+import { MANIFEST_VERSION, type Manifest, type PageGuest, type PublishedFile } from "../manifest.ts";
 
 const DEFAULT_MEMORY = 256 * MiB;
 const SAMPLE_MEMORY = 4 * MiB;
 const LARGEST_SYMBOL_FILE = 256 * MiB;
 const SNIFFED_BYTES = 4 * KiB;
 
-export function publishedGuest(manifest: Manifest, open: (file: PublishedFile) => Medium): Guest {
+export function publishedGuest(manifest: Manifest, open: (file: PublishedFile) => Medium): PageGuest {
   if (manifest.version !== MANIFEST_VERSION) throw new InputError("this guest was published for another version");
   const { settings, kernel, disks, floppy, cdrom, bios, modules, symbols, sources } = manifest;
   const read = (file: PublishedFile): Uint8Array => contentOf(open(file));
@@ -43,6 +43,7 @@ export function publishedGuest(manifest: Manifest, open: (file: PublishedFile) =
     },
     inputs: manifest.inputs,
     disabledFindings: manifest.disabledFindings,
+    stops: manifest.stops,
   };
 }
 

@@ -69,7 +69,7 @@ function findStretches(cells: Uint16Array, columns: number, foldsEmpty: boolean)
 
 function commonState(cells: Uint16Array, first: number, end: number): number | undefined {
   for (let index = first + 1; index < end; index++) if (cells[index] !== cells[first]) return undefined;
-  return cells[first];
+  return cells[first] & Mark.Mixed ? undefined : cells[first];
 }
 
 function isUser({ alike = 0 }: Stretch): boolean {
@@ -113,7 +113,7 @@ function halved(cells: Uint16Array): Uint16Array {
     const left = cells[2 * index];
     const right = cells[2 * index + 1] ?? 0;
     const agree = left === 0 || right === 0 || left >> COLOUR_SHIFT === right >> COLOUR_SHIFT;
-    merged[index] = agree ? left | right : (left | right) & MARKS;
+    merged[index] = (agree ? left | right : (left | right) & MARKS) | (left === right ? 0 : Mark.Mixed);
   }
   return merged;
 }

@@ -36,6 +36,8 @@ function statusOfEnding(ending: Ending): Status {
 
 function describePause(pause: Pause | undefined, { faultPoint }: Pilot): string {
   if (pause?.reason === "history-start") return "At the start of the run";
+  if (pause?.reason === "text") return "Paused at the text of --until";
+  if (pause?.reason === "limit") return "Paused at the limit of --max-instructions";
   const hit = pause?.hits.at(0);
   if (!hit) return "Paused";
   return hit.point === faultPoint ? "Paused after a page fault" : `Paused for ${hit.point.text}`;

@@ -1,7 +1,7 @@
 // The worker's mind: it takes the page's requests, and shares its time between the guest and pictures of it.
 import { InputError } from "../../common/errors.ts";
-import type { Guest } from "../../explain/run.ts";
 import { setUp } from "../../machine/set-up.ts";
+import type { PageGuest } from "../manifest.ts";
 import type { Pace, Reply, Request } from "../protocol.ts";
 import { Bench } from "./bench.ts";
 import { isSample } from "./guests.ts";
@@ -20,7 +20,7 @@ export interface Surroundings {
   clock(): number;
   reply(reply: Reply): void;
   /** Throws an InputError if the files cannot be used. */
-  load(files: readonly File[] | undefined): Guest;
+  load(files: readonly File[] | undefined): PageGuest;
 }
 
 export class Viewer {
@@ -94,7 +94,7 @@ export class Viewer {
   }
 
   /** The guest before it stays if this one cannot boot. */
-  private open(guest: Guest): void {
+  private open(guest: PageGuest): void {
     const print = (text: string): void => {
       this.printed += text;
     };
@@ -114,7 +114,7 @@ export class Viewer {
   }
 }
 
-function firstPace({ config }: Guest): Pace {
+function firstPace({ config }: PageGuest): Pace {
   if (!isSample(config)) return "real-time";
   return config.commandLine?.includes("references=") ? EXPERIMENT_PACE : DEMONSTRATION_PACE;
 }
