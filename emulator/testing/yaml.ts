@@ -14,6 +14,8 @@ import { InputError } from "../common/errors.ts";
 const SCHEMA = FAILSAFE_SCHEMA.withTags(mergeTag);
 /** What decoding leaves of a byte that is not UTF-8. */
 const UNDECODED = "\ufffd";
+/** As in text that was copied from a web page. */
+const NO_BREAK_SPACE_IN_SYNTAX = /^[ -]*([\w-]+:)?\u00a0/m;
 /** Aliases of aliases can make a short file stand for billions of values. */
 const MOST_VALUES = 1_000_000;
 
@@ -47,7 +49,9 @@ export class YamlFile {
       this.root = this.locate(contents.next().value, contents, 0);
     } catch (error) {
       if (!(error instanceof YAMLException)) throw error;
-      throw new InputError(`${name}:${(error.mark?.line ?? 0) + 1}: this is not valid YAML: ${error.reason}`);
+      const pasted = text.search(NO_BREAK_SPACE_IN_SYNTAX);
+      if (pasted >= 0) throw this.errorAt(pasted, "this line has a no-break space, where YAML needs a plain one");
+      throw this.errorAt(error.mark?.position ?? 0, `this is not valid YAML: ${error.reason}`);
     }
   }
 

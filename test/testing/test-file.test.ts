@@ -60,6 +60,7 @@ test.each([
   ["tests:\n- memory: [1]", "a.yaml:2: memory: expected one value, but got a list"],
   ["tests:\n- memory: lots", "a.yaml:2: memory: expected a size"],
   ["tests:\n- name: a\n  name: b", "a.yaml:3: this is not valid YAML: duplicated mapping key"],
+  ["seed: 1\nmemory:\u00a064M\ntests: []", "a.yaml:2: this line has a no-break space"],
   ["tests: []\n---\ntests: []", "several YAML documents"],
   ["version: 2\ntests: []", "a.yaml:1: version: this Faultline reads version 1"],
   ["", "a.yaml:1: expected keys and values"],

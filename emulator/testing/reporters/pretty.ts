@@ -1,5 +1,6 @@
 // For people at a terminal.
 import { printable } from "../../common/text.ts";
+import { describePlace } from "../../explain/render.ts";
 import type { Verdict } from "../runner.ts";
 import { describeFailure, hasPassed, type Reporter, type Totals } from "./reporter.ts";
 
@@ -17,6 +18,7 @@ const SECOND = 1000;
 export class PrettyReporter implements Reporter {
   private file: string | undefined;
   private hasPoints = false;
+  private readonly warnings = new Set<string>();
 
   constructor(private readonly hasColour: boolean) {}
 
@@ -25,7 +27,7 @@ export class PrettyReporter implements Reporter {
   }
 
   add(verdict: Verdict): string {
-    const { test, milliseconds, updated = [], findings = [] } = verdict;
+    const { test, milliseconds, updated = [] } = verdict;
     const file = test.line === undefined ? undefined : test.file;
     const heading = file === undefined || file === this.file ? [] : [this.paint(Style.Bold, printable(file))];
     this.file = file;
@@ -35,11 +37,10 @@ export class PrettyReporter implements Reporter {
     const mark = passed ? this.paint(Style.Green, "pass") : this.paint(Style.Red, "FAIL");
     const notes = [...(passed || !file ? [] : [`${printable(file)}:${test.line}`]), duration(milliseconds)];
     const title = `  ${mark}  ${printable(test.name)} ${this.paint(Style.Dim, `(${notes.join(", ")})`)}`;
-    const warnings = test.expect.findings ? [] : findings.filter(({ level }) => level === "warning");
     const body = passed
       ? [
           ...updated.map((path) => `wrote ${printable(path)}`),
-          ...warnings.map(({ id, message }) => this.paint(Style.Yellow, printable(`warning[${id}]: ${message}`))),
+          ...this.newWarnings(verdict).map((warning) => this.paint(Style.Yellow, warning)),
         ]
       : [
           ...describeFailure(verdict)
@@ -53,6 +54,14 @@ export class PrettyReporter implements Reporter {
   end({ passed, failed, points, maxPoints, milliseconds }: Totals): string {
     const counts = this.paint(failed > 0 ? Style.Red : Style.Green, `${passed} passed, ${failed} failed`);
     return `\n${counts}${this.hasPoints ? `; ${points} of ${maxPoints} points` : ""} (${duration(milliseconds)})\n`;
+  }
+
+  /** The tests of one kernel tend to share its warnings, so each is shown once. */
+  private newWarnings({ test, findings = [] }: Verdict): string[] {
+    return findings
+      .filter(({ id, level }) => level === "warning" && !test.expect.findings?.contains?.includes(id))
+      .map(({ id, message, blame }) => printable(`warning[${id}]: ${message} (${describePlace(blame)})`))
+      .filter((warning) => !this.warnings.has(warning) && this.warnings.add(warning));
   }
 
   private paintDiff(line: string): string {
