@@ -22,7 +22,8 @@ export interface ServeOptions {
 /** One GDB, from its first byte on. */
 class Connection {
   isOpen = true;
-  onInterrupt = (): void => {};
+  /** It is kept until the end of a move, because Ctrl-C may come in one piece with the packet that starts it. */
+  isInterrupted = false;
   private readonly reader = new PacketReader();
   private readonly packets: string[] = [];
   private acknowledges = true;
@@ -36,7 +37,6 @@ class Connection {
     socket.setNoDelay().on("data", (bytes: string) => this.receive(bytes));
     socket.on("close", () => {
       this.isOpen = false;
-      this.onInterrupt();
       this.wake();
     });
     this.receive(greeting);
@@ -63,7 +63,7 @@ class Connection {
 
   private receive(bytes: string): void {
     for (const received of this.reader.read(bytes)) {
-      if (received.kind === "interrupt") this.onInterrupt();
+      if (received.kind === "interrupt") this.isInterrupted = true;
       else if (this.acknowledges) this.write({ packet: "+", damaged: "-", again: this.lastSent }[received.kind]);
       if (received.kind !== "packet") continue;
       if (received.data === "QStartNoAckMode") this.acknowledges = false;
@@ -117,11 +117,6 @@ export class GdbServer {
       standardOutput.flush();
       connection.send(data);
     });
-    // Ctrl-C may come in one piece with the packet that starts the move.
-    let isInterrupted = false;
-    connection.onInterrupt = () => {
-      isInterrupted = true;
-    };
     try {
       for (let packet = await connection.next(); packet !== undefined; packet = await connection.next()) {
         let nextTurnAt = Date.now() + TURN_MILLISECONDS;
@@ -131,9 +126,9 @@ export class GdbServer {
             await nextTurn();
             nextTurnAt = Date.now() + TURN_MILLISECONDS;
           }
-          if (isInterrupted || !this.server.listening) debug.interrupt();
+          if (connection.isInterrupted || !connection.isOpen) debug.interrupt();
         }
-        isInterrupted = !connection.isOpen;
+        connection.isInterrupted = false;
         if (stub.farewell) return stub.farewell;
       }
       return "detached";

@@ -38,6 +38,11 @@ export class BackStepper {
 
   /** Undoes what `Stepper.instruction` does. */
   *instruction(passes: Passes): Sliced<void> {
+    yield* this.undo(passes);
+    if (passes.pageFaults) yield* this.passRetries(passes);
+  }
+
+  private *undo(passes: Passes): Sliced<void> {
     const { cpu, machine } = this;
     for (;;) {
       const after = spots.spotOf(cpu);
@@ -62,22 +67,18 @@ export class BackStepper {
   *line(entersCalls: boolean): Sliced<void> {
     const { machine, journey } = this;
     const passes = { calls: !entersCalls, hardwareInterrupts: true, pageFaults: true };
-    yield* this.lineStep(passes);
-    let line = this.view.here.line;
-    for (let steps = 1; line && !this.isDone; steps++) {
-      if (steps % PATIENCE === 0) yield* this.leave(line);
-      const reached = machine.now;
-      const isAtStart = this.cpu.instructionAddress === line.start && line.isStatement;
-      if (reached <= this.history.start) return;
+    /** The earliest moment so far at which a statement of the line began. */
+    let start: { line: LineAt; time: number } | undefined;
+    for (let steps = 1; steps === 1 || machine.now > this.history.start; steps++) {
       yield* this.lineStep(passes);
-      const earlier = this.view.here.line;
-      if (earlier?.line === line.line && earlier.path === line.path) continue;
-      if (isAtStart || !earlier) {
-        yield* journey.seek(reached);
-        return;
-      }
-      line = earlier;
+      const { line } = this.view.here;
+      if (this.isDone) return;
+      if (!line || (start && line.isStatement && !spots.isSameLine(line, start.line))) break;
+      if (steps % PATIENCE === 0) yield* this.leave(line);
+      const here = this.view.here.line;
+      if (here?.isStatement && here.start === this.cpu.instructionAddress) start = { line: here, time: machine.now };
     }
+    if (start) yield* journey.seek(start.time);
   }
 
   /** To the call or the interrupted instruction for which `caller` waits. */
@@ -92,6 +93,20 @@ export class BackStepper {
     yield* this.goToLast(caller.kind === "call" ? calling : this.interrupting(spot));
     if (this.machine.now === origin && !this.journey.isInterrupted) {
       throw new InputError("History holds no call that led to this frame.");
+    }
+  }
+
+  /** To the first attempt at the next instruction, if handlers have come between that and this one. */
+  private *passRetries(passes: Passes): Sliced<void> {
+    const { cpu, machine, journey } = this;
+    while (!this.isDone && machine.now > this.history.start) {
+      const [{ now }, retry] = [machine, spots.spotOf(cpu)];
+      yield* journey.seek(now - 1);
+      const instruction = this.nextInstruction();
+      const source = instruction && spots.isInterruptReturn(instruction) && (yield* this.passHandler(retry, passes));
+      if (source && cpu.instructionAddress === retry.address && !this.isHalted()) continue;
+      yield* journey.seek(now);
+      return;
     }
   }
 
@@ -141,7 +156,7 @@ export class BackStepper {
     const base = this.cpu.cs.base >>> 0;
     const others = [...spots.instructionsIn(view, { start, end: start + symbol.size })]
       .map(([at]) => at)
-      .filter((at) => view.placeOf(at, base).line?.line !== line.line);
+      .filter((at) => view.placeOf(at, base, "stepAt").line?.line !== line.line);
     const { now } = machine;
     const found = yield* this.journey.findLast(spots.reaching(machine, others, spots.sameFrame(view)));
     yield* this.journey.seek(found ? found.time + 1 : now);

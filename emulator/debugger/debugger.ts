@@ -68,7 +68,8 @@ export class Debugger {
   }
 
   backtrace(limit?: number): Frame[] {
-    return backtrace(this.machine.cpu, this.run.symbols, limit);
+    const [current, ...callers] = backtrace(this.machine.cpu, this.run.symbols, limit);
+    return [{ ...current, ...this.view.here }, ...callers];
   }
 
   /**

@@ -122,10 +122,9 @@ export interface ListedInstruction extends Place {
   readonly bytes: Uint8Array;
   /** In NASM's syntax. */
   readonly text: string;
-  /** What it jumps to. */
-  readonly target: Place | undefined;
-  /** The memory that it names. */
-  readonly operand: Place | undefined;
+  /** What it jumps to, or the memory that it names. */
+  readonly refersTo: Place | undefined;
+  readonly isBranch: boolean;
 }
 
 /** The instruction at an address; undefined where that is not mapped. */
@@ -152,8 +151,8 @@ export function instructionAt(
     ...view.placeOf(address, base),
     bytes: bytes.subarray(0, instruction.length),
     text,
-    target: target === undefined ? undefined : view.placeOf(base + target, base),
-    operand,
+    refersTo: target === undefined ? operand : view.placeOf(base + target, base),
+    isBranch: target !== undefined,
   };
 }
 

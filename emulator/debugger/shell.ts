@@ -65,7 +65,7 @@ export class Shell {
   complete(line: string): [candidates: string[], word: string] {
     const [first, rest] = splitWord(line);
     const isFirst = line.trimStart() === first;
-    const word = isFirst ? first : (/[\w.$-]*$/.exec(line)?.[0] ?? "");
+    const word = isFirst ? first : (/(\$\w*|[a-z_.][\w.-]*|)$/i.exec(line)?.[0] ?? "");
     const command = isFirst
       ? undefined
       : COMMANDS.find(({ name, aliases }) => name === first || aliases?.includes(first));

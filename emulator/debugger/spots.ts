@@ -5,7 +5,7 @@ import { Reg } from "../cpu/registers.ts";
 import type { Machine } from "../machine/machine.ts";
 import { backtrace } from "../symbols/backtrace.ts";
 import type { GuestView } from "../symbols/guest-view.ts";
-import type { AddressRange } from "../symbols/symbols.ts";
+import type { AddressRange, SourceLine } from "../symbols/symbols.ts";
 import { type Subscription, together } from "./target.ts";
 
 /** What RET n may drop. A stack pointer further off belongs to another thread. */
@@ -84,6 +84,10 @@ export function isReturn({ form }: Instruction): boolean {
 
 export function isInterruptReturn({ form }: Instruction): boolean {
   return form.mnemonic.startsWith("iret");
+}
+
+export function isSameLine(a: SourceLine, b: SourceLine): boolean {
+  return a.line === b.line && a.path === b.path;
 }
 
 export function isInside(ranges: readonly AddressRange[], address: number): boolean {

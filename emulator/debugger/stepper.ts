@@ -97,7 +97,7 @@ export class Stepper {
       const now = this.lineHere();
       if (!now) return undefined;
       if (spots.isInside(ranges, cpu.instructionAddress)) continue;
-      const isOther = now.line !== line.line || now.path !== line.path;
+      const isOther = !spots.isSameLine(now, line);
       if (isOther && now.isStatement && now.start === cpu.instructionAddress) return undefined;
       // In the middle of a line, as after a return, the step goes on to the end of that line.
       if (isOther && now.isStatement) [line, ranges] = [now, []];

@@ -1,12 +1,11 @@
 import { MiB } from "../common/sizes.ts";
 import type { WriteEvent } from "../memory/physical.ts";
-import { RamImage } from "../memory/ram-image.ts";
 import type { Machine, Snapshot, Stop } from "./machine.ts";
 
 export interface HistoryOptions {
   /** Ticks between snapshots near the present. */
   readonly interval: number;
-  /** Host memory for snapshots, in bytes, beyond the first one and one copy of what the guest has changed since. */
+  /** Host memory for snapshots, in bytes, beyond two copies of the RAM in use: the first snapshot and the last. */
   readonly budget: number;
 }
 
@@ -21,7 +20,7 @@ const FOOTHOLDS = [1 << 17, 1 << 11];
 
 interface Kept {
   readonly snapshot: Snapshot;
-  /** What it holds beyond the snapshot before it. */
+  /** What it holds that the snapshot after it no longer does. */
   bytes: number;
 }
 
@@ -61,7 +60,7 @@ export class History {
 
   /** The host memory that counts against the budget. */
   get bytes(): number {
-    return this.kept.slice(2).reduce((sum, { bytes }) => sum + bytes, 0);
+    return this.kept.slice(1, -1).reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
   /** `Machine.run`, with snapshots on the way. */
@@ -154,12 +153,12 @@ export class History {
   private record(): void {
     const index = this.kept.length === 0 ? 0 : this.indexAt(this.machine.now) + 1;
     this.kept.splice(index, 0, { snapshot: this.machine.save(), bytes: 0 });
+    this.measure(index - 1);
     this.measure(index);
-    this.measure(index + 1);
     while (this.kept.length > MAX_SNAPSHOTS || this.bytes > this.options.budget) {
       const victim = this.leastMissed();
       this.kept.splice(victim, 1);
-      this.measure(victim);
+      this.measure(victim - 1);
     }
   }
 
@@ -175,10 +174,9 @@ export class History {
   }
 
   private measure(index: number): void {
-    const kept = this.kept[index];
-    if (!kept) return;
-    const earlier = this.kept[index - 1]?.snapshot;
+    const [kept, later] = [this.kept[index], this.kept[index + 1]];
+    if (!kept || !later) return;
     const { memory, cpu } = kept.snapshot;
-    kept.bytes = memory.ram.bytesBeyond(earlier?.memory.ram ?? new RamImage()) + cpu.tlb.byteLength;
+    kept.bytes = memory.ram.bytesBeyond(later.snapshot.memory.ram) + cpu.tlb.byteLength;
   }
 }

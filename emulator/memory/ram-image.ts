@@ -43,10 +43,11 @@ export class RamImage {
     return frames;
   }
 
-  /** The host memory that this image takes beyond an earlier one. */
-  bytesBeyond(earlier: RamImage): number {
-    const ownChunks = this.chunks.filter((chunk, index) => chunk !== earlier.chunks[index]).length;
+  /** The host memory that this image takes beyond another. */
+  bytesBeyond(other: RamImage): number {
+    const ownChunks = this.chunks.filter((chunk, index) => chunk !== other.chunks[index]).length;
     const pointers = this.chunks.length + ownChunks * CHUNK_FRAMES;
-    return this.differences(earlier).length * (Page.Size + ARRAY_OVERHEAD) + pointers * POINTER_BYTES;
+    const ownFrames = this.differences(other).filter((frame) => this.frame(frame)).length;
+    return ownFrames * (Page.Size + ARRAY_OVERHEAD) + pointers * POINTER_BYTES;
   }
 }

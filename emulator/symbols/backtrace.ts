@@ -91,7 +91,8 @@ class Unwinder {
     const { view, frame } = this;
     if (view.symbols.isCode(frame.address, view.peek) === false) return undefined;
     for (const way of waysOut(view, frame)) {
-      const found = this.returnBy(way);
+      // A path that runs on past a call of panic() loses count, and may meet a return address left below the stack.
+      const found = way.slot >= frame.esp && this.returnBy(way);
       if (found && (way.kind === "interrupt" || this.callBefore(found))) return found;
     }
     return undefined;

@@ -34,9 +34,9 @@ export class GuestView {
     readonly symbols: Symbols,
   ) {}
 
-  /** The next instruction. */
+  /** The next instruction, with the line that a debugger stands at. */
   get here(): Place {
-    return this.placeOf(this.cpu.instructionAddress, this.cpu.cs.base >>> 0);
+    return this.placeOf(this.cpu.instructionAddress, this.cpu.cs.base >>> 0, "stepAt");
   }
 
   /** An unsigned value at a linear address; undefined where nothing is mapped. */
@@ -82,13 +82,13 @@ export class GuestView {
    * Names a linear address. Code in a segment that does not start at 0 may have been assembled for its offsets, as a
    * boot sector with no ORG is; that reading wins if its bytes are the ones in memory.
    */
-  placeOf(address: number, segmentBase = 0): Place {
+  placeOf(address: number, segmentBase = 0, lookUp: "lineAt" | "stepAt" = "lineAt"): Place {
     const { symbols } = this;
     const shift = this.shiftOf(address, segmentBase);
     const peek: Peek = (at) => this.peek(at + shift);
     const linked = (address - shift) >>> 0;
     if (this.holdsOtherProgram(address, shift)) return { address: address >>> 0, symbol: undefined, line: undefined };
-    const line = symbols.lineAt(linked, peek);
+    const line = symbols[lookUp](linked, peek);
     return {
       address: address >>> 0,
       symbol: symbols.symbolAt(linked, peek),

@@ -85,6 +85,18 @@ export class Region {
     return run;
   }
 
+  /**
+   * The span at `index` as a debugger steps through it. An optimiser may begin a statement at an instruction that it
+   * took from another line, and that statement then names it.
+   */
+  stepAround(index: number): Span {
+    const span = this.spans[index];
+    for (let at = index; this.spans[at]?.address === span.address; at--) {
+      if (this.spans[at].isStatement) return { ...this.spans[at], size: span.size };
+    }
+    return span;
+  }
+
   /** As GDB has it: the prologue is a function's first statement, so the body starts at the second. */
   bodyOf(label: Label): number {
     const end = label.address + this.sizeOf(label);

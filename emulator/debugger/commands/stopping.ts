@@ -168,7 +168,7 @@ function setBreakpoint(workspace: Workspace, argument: string, isTemporary: bool
   const [text, condition] = splitCondition(workspace, argument);
   const { sites, line: given } = workspace.locate(text);
   const [{ address, space }] = sites;
-  const source = given ?? (space === "linear" ? view.symbols.lineAt(address) : undefined);
+  const source = given ?? (space === "linear" ? view.symbols.stepAt(address) : undefined);
   const point = points.add({ kind: "break", sites }, text || hex(address), { isTemporary, condition });
   const count = sites.filter(({ isAlias }) => !isAlias).length;
   const where = [space === "physical" ? "physical " : "", addressText(address), source ? [": ", fileText(source)] : ""];

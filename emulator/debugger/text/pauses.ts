@@ -42,7 +42,7 @@ export function modeText({ mode, ring }: Pick<Cpu, "mode" | "ring">): string {
 
 function positionText(debug: Debugger, lead: Text): Text[] {
   const { view, machine } = debug;
-  const frame = currentFrame(view);
+  const frame = { ...currentFrame(view), ...view.here };
   const halted = machine.cpu.activity === "halted" ? ", halted" : "";
   const state = styled("faint", `[${modeText(frame)}${halted}, count ${machine.now}]`);
   const instruction = instructionAt(debug, frame.address, frame.code.size);

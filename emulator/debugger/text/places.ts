@@ -39,9 +39,9 @@ export function numberedLine(number: number, text: string, isMarked = false): Te
   return [styled(isMarked ? "strong" : "faint", `${number}${isMarked ? " >" : ""}`.padEnd(8)), text.trimEnd()];
 }
 
-export function instructionText({ text, target, operand }: ListedInstruction): Text {
-  const comment = operand?.symbol ? line`  ; ${styled("symbol", symbolText(operand.symbol))}` : "";
-  return [text, labelText(target), comment];
+export function instructionText({ text, refersTo, isBranch }: ListedInstruction): Text {
+  if (isBranch || !refersTo?.symbol) return [text, labelText(refersTo)];
+  return line`${text}  ; ${styled("symbol", symbolText(refersTo.symbol))}`;
 }
 
 /** `segment:offset` in real mode and wherever CS does not start at 0, and otherwise the linear address alone. */
