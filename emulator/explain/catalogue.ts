@@ -7,7 +7,14 @@ import { reviewDirection, watchDirection } from "./mistakes/direction.ts";
 import { watchDisks } from "./mistakes/disks.ts";
 import { reviewMissingData, watchBlankCode } from "./mistakes/empty-memory.ts";
 import { reviewFaultLoop } from "./mistakes/fault-loops.ts";
-import { badGate, gatePrivilege, idtTooShort, interruptsWithoutIdt, watchModeSwitch } from "./mistakes/gates.ts";
+import {
+  badGate,
+  gatePrivilege,
+  idtTooShort,
+  interruptsWithoutIdt,
+  unmappedHandler,
+  watchModeSwitch,
+} from "./mistakes/gates.ts";
 import { reviewReturn, unbalancedIret } from "./mistakes/handlers.ts";
 import { floatingPoint, movToCs, reviewFloatingPoint } from "./mistakes/instructions.ts";
 import { watchLoads } from "./mistakes/loading.ts";
@@ -49,6 +56,7 @@ export const DIAGNOSES: readonly Diagnosis[] = [
   noKernelStack,
   deniedByDirectory,
   codeUnmapped,
+  unmappedHandler,
   stackOffItsPages,
   staleSegment,
   idtTooShort,

@@ -16,6 +16,8 @@ const LEAD_IN = 1 << 18;
 const LONGEST_PANIC = 1 << 28;
 /** A handler that halts this soon is taken to have panicked, even if it has given up its stack. */
 const QUICK_PANIC = 1 << 17;
+/** Time enough to bring a page in from disk. */
+const LONGEST_CURE = 1 << 23;
 const FEWEST_LAPS = 3;
 const SAMPLED_LAPS = 64;
 const MOST_NESTED = 3;
@@ -51,7 +53,8 @@ export function findCrash(inquiry: Inquiry, recent: RecentExceptions): Crash | u
   if (isTripleFault) handlers.dropAbandoned(cpu.ring, cpu.registers[Reg.ESP] >>> 0);
   const open = handlers.stack.filter(isException).map(({ time }) => time);
   const times = new Set([...open.slice(0, MOST_NESTED), ...(isTripleFault ? [last] : open.slice(-1))]);
-  return times.size === 0 ? undefined : { troubles: [...times].flatMap((time) => troublesAt(inquiry, time)) };
+  const troubles = [...times].flatMap((time) => troublesAt(inquiry, time));
+  return troubles.length === 0 ? undefined : { troubles };
 }
 
 /** A loop of many laps is studied at its beginning, so that no question has to replay them all. */
@@ -89,6 +92,18 @@ function troublesAt(inquiry: Inquiry, time: number): Trouble[] {
   const troubles: Trouble[] = [];
   inquiry.replay(time, time + 1, () => inquiry.cpu.events.exception.on((event) => troubles.push({ ...event, time })));
   return troubles;
+}
+
+/**
+ * A guest that is busy in a handler has not crashed yet, unless it goes round in circles, someone has stopped it right
+ * at the exception, or its time ran out long after the kernel itself raised one.
+ */
+export function isBeyondHope({ troubles, loop }: Crash, inquiry: Inquiry): boolean {
+  const { present, situation, cpu } = inquiry;
+  const [{ time, during }] = troubles.slice(-1);
+  if (loop || !situation.hasFailed) return loop !== undefined || time === present - 1;
+  inquiry.goto(time);
+  return present - time > LONGEST_CURE && (cpu.ring === 0 || during !== undefined);
 }
 
 export function isDoubleFault({ vector }: ExceptionEvent): boolean {

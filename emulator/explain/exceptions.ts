@@ -58,7 +58,7 @@ export class Laps {
   length = 0;
   private lastTime = -1;
   private lastReturn = -1;
-  private fault = { vector: -1, eip: 0, cr2: 0, cr3: 0 };
+  private fault = { vector: -1, errorCode: 0, eip: 0, cr2: 0, cr3: 0 };
   private depth = 0;
 
   constructor(private readonly cpu: Cpu) {}
@@ -72,15 +72,16 @@ export class Laps {
     );
   }
 
-  private onException({ vector }: ExceptionEvent): void {
+  private onException({ vector, errorCode = 0 }: ExceptionEvent): void {
     const { eip, cr2, cr3, counter } = this.cpu;
     const { fault } = this;
-    const isSame = vector === fault.vector && eip === fault.eip && cr2 === fault.cr2 && cr3 === fault.cr3;
-    if (isSame && counter.now === this.lastReturn + 1) {
+    const isSameKind = vector === fault.vector && errorCode === fault.errorCode;
+    const isSamePlace = eip === fault.eip && cr2 === fault.cr2 && cr3 === fault.cr3;
+    if (isSameKind && isSamePlace && counter.now === this.lastReturn + 1) {
       this.count++;
     } else {
       this.count = 0;
-      this.fault = { vector, eip, cr2, cr3 };
+      this.fault = { vector, errorCode, eip, cr2, cr3 };
       this.first = { time: counter.now, returnTime: -1 };
     }
     this.length = counter.now - this.lastTime;

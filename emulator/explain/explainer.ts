@@ -5,7 +5,7 @@ import { isEmptyLoop } from "../machine/spin-detector.ts";
 import type { Symbols } from "../symbols/symbols.ts";
 import { currentBlame } from "./blame.ts";
 import { DIAGNOSES, REVIEWS, WATCHERS } from "./catalogue.ts";
-import { findCrash, isDoubleFault } from "./crash.ts";
+import { findCrash, isBeyondHope, isDoubleFault } from "./crash.ts";
 import { type DatedDraft, type Draft, isBreakdown, rank } from "./draft.ts";
 import { RecentExceptions } from "./exceptions.ts";
 import type { Explanation, Finding, FindingId, Level } from "./finding.ts";
@@ -75,16 +75,14 @@ export class Explainer {
       const isAtRest = situation.state !== "running" || isEmptyLoop(this.machine.cpu);
       const crash = findCrash(inquiry, this.exceptions);
       situation.crash = crash;
-      // A guest that is busy in a handler has not failed yet, unless someone has stopped it right at the exception.
-      const isFresh = crash?.troubles.at(-1)?.time === inquiry.present - 1 && !situation.hasFailed;
-      const hasCrashed = crash !== undefined && (isAtRest || isFresh || crash.loop !== undefined);
+      const hasCrashed = crash !== undefined && (isAtRest || isBeyondHope(crash, inquiry));
       situation.hasFailed ||= hasCrashed;
       const drafts = [...this.confirmSuspicions(inquiry), ...(hasCrashed ? this.diagnose(inquiry) : [])];
       const ranked = rank([...drafts, ...this.review(inquiry)], situation.hasFailed);
       const findings = ranked.map(({ draft, level }) => complete(inquiry, draft, level));
       const isHang = situation.state === "idle" && findings.some(({ level }) => level === "error");
       const hasBrokenDown = ranked.some(({ draft }) => isBreakdown(draft));
-      return { explanation: { findings, story: tellStory(inquiry), isHang }, hasBrokenDown };
+      return { explanation: { findings, story: tellStory(inquiry, hasCrashed), isHang }, hasBrokenDown };
     } finally {
       inquiry.close();
     }

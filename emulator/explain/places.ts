@@ -8,6 +8,8 @@ import type { Place } from "./finding.ts";
 import { isInterruptReturn } from "./operands.ts";
 
 const MOST_CALLERS = 8;
+const INT_OPCODE = 0xcd;
+const INT_LENGTH = 2;
 const LONGEST_SOURCE_LINE = 200;
 
 /** The instruction at CS:EIP, or `back` bytes before. `shift` is for code that is not where it was linked for. */
@@ -25,7 +27,12 @@ export function currentCallers(view: GuestView, options: { back?: number } = {})
   const callers = (leavesRing ? [] : frames)
     .filter((frame, index) => !frame.isGuess && frame.address !== frames[index - 1]?.address)
     .slice(0, MOST_CALLERS)
-    .flatMap((frame) => placesOf(view, frame, frame.kind === "call" ? frame.address - 1 : frame.address));
+    .flatMap((frame) => {
+      if (frame.kind === "call") return placesOf(view, frame, frame.address - 1);
+      // INT leaves the address of the next instruction, which may even be another function's.
+      const address = frame.address - (view.peek(frame.address - INT_LENGTH) === INT_OPCODE ? INT_LENGTH : 0);
+      return placesOf(view, view.placeOf(address, frame.code.base), address);
+    });
   return [...currentPlaces(view, options).slice(1), ...callers].slice(0, MOST_CALLERS);
 }
 

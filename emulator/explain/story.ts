@@ -1,11 +1,13 @@
 // How the guest came to stop, in order, whether or not a finding fits.
 import { hex } from "../common/format.ts";
+import { Attribute, Selector } from "../cpu/descriptor.ts";
 import type { ExceptionEvent } from "../cpu/events.ts";
 import type { Violation } from "../cpu/fault.ts";
 import { Flag } from "../cpu/flags.ts";
 import { isEmptyLoop } from "../machine/spin-detector.ts";
 import { Access, Page } from "../memory/page.ts";
 import { type Crash, isDoubleFault } from "./crash.ts";
+import type { Trouble } from "./draft.ts";
 import type { Place, Story, StoryStep } from "./finding.ts";
 import type { Inquiry } from "./inquiry.ts";
 import { isInBlankMemory } from "./mistakes/empty-memory.ts";
@@ -15,6 +17,10 @@ import { describePlace } from "./render.ts";
 import { describeDelivery, describeException, exceptionName } from "./violations.ts";
 
 const UNCHECKED_BY_QEMU = ["segment-limit", "null-segment", "not-writable", "not-readable"];
+const ABOUT_DESCRIPTORS = ["wrong-type", "privilege", "not-present"];
+const ACCESS_BYTE = 5;
+const TRIPLE_FAULT =
+  "A fault on the way to the #DF handler is a triple fault: the processor shuts down, and a real PC restarts.";
 const JUMPS = /^(jmp|call|i?ret)/;
 const RECENT_REMAPPING = 1 << 24;
 const POLLING_WATCHED = 1 << 12;
@@ -22,7 +28,7 @@ const FEWEST_POLLS = 16;
 
 type PageViolation = Extract<Violation, { rule: "page" }>;
 
-export function tellStory(inquiry: Inquiry): Story | undefined {
+export function tellStory(inquiry: Inquiry, hasCrashed: boolean): Story | undefined {
   const { machine, situation, present } = inquiry;
   inquiry.goto(present);
   const { ending } = machine;
@@ -31,32 +37,69 @@ export function tellStory(inquiry: Inquiry): Story | undefined {
       `It needs ${ending.what}.`,
     ]);
   }
-  if (situation.crash) return crashStory(inquiry, situation.crash);
+  if (situation.crash && hasCrashed) return crashStory(inquiry, situation.crash);
   if (ending) return undefined;
-  return machine.cpu.activity === "halted" ? waitStory(inquiry) : runStory(inquiry);
+  const story = machine.cpu.activity === "halted" ? waitStory(inquiry) : runStory(inquiry);
+  const open = situation.crash?.troubles.at(-1);
+  if (!open) return story;
+  inquiry.goto(open.time);
+  const where = describePlace(currentPlace(inquiry.view));
+  const note = `It has not yet returned from the handler of the exception at ${where}, ${describeException(machine.cpu, open)}.`;
+  return { ...story, notes: [...story.notes, note] };
 }
 
-function crashStory(inquiry: Inquiry, { troubles, loop }: Crash): Story {
+function crashStory(inquiry: Inquiry, crash: Crash): Story {
   const { cpu, machine, view } = inquiry;
   const isTripleFault = machine.ending?.outcome === "triple-fault";
-  const lastPlace = currentPlace(view, { back: cpu.activity === "halted" ? 1 : 0 });
-  const [first] = troubles;
-  const name = exceptionName(first.vector);
-  const notes = isTripleFault
-    ? ["A fault on the way to the #DF handler is a triple fault: the processor shuts down, and a real PC restarts."]
-    : loop
-      ? ["Each time, the handler returns to the same instruction, which faults again."]
-      : [`The handler has not returned. The guest got as far as ${describePlace(lastPlace)}.`];
+  const [first] = crash.troubles;
+  const notes = [isTripleFault ? TRIPLE_FAULT : describeEnd(inquiry, crash)];
+  const steps = distinctTimes(inquiry, crash).flatMap((time) => stepsAt(inquiry, time, first.time));
+  notes.push(...describeOrigin(inquiry, first, crash.loop === undefined));
 
-  const steps = [...new Set(troubles.map(({ time }) => time))].flatMap((time) => stepsAt(inquiry, time, first.time));
-  if (UNCHECKED_BY_QEMU.includes(first.violation.rule)) {
-    notes.push("QEMU does not enforce this rule, so the same code may run there. Real processors do.");
-  }
-  if (first.violation.rule === "page") notes.push(...describeAddress(inquiry, first.time, first.violation, !loop));
   inquiry.goto(first.time);
-  const summary = isTripleFault ? `the triple fault began with ${name}` : `the guest did not recover from ${name}`;
+  const name = exceptionName(first.vector);
+  const summary = isTripleFault
+    ? `the triple fault began with ${name}`
+    : cpu.ring === 0 || crash.loop
+      ? `the guest did not recover from ${name}`
+      : `the guest stopped after ${name} in ring ${cpu.ring}`;
   const where = { time: first.time, place: currentPlace(view), callers: currentCallers(view) };
   return { kind: isTripleFault ? "triple-fault" : "exception", summary, ...where, steps, notes };
+}
+
+function describeEnd({ cpu, view }: Inquiry, { loop }: Crash): string {
+  if (loop) return "Each time, the handler returns to the same instruction, which faults again.";
+  const place = currentPlace(view, { back: cpu.activity === "halted" ? 1 : 0 });
+  return `The handler has not returned. The guest got as far as ${describePlace(place)}.`;
+}
+
+/** The steps that raised the exceptions. A handler that keeps faulting at one place is told of once, and at its end. */
+function distinctTimes(inquiry: Inquiry, { troubles }: Crash): number[] {
+  const times = [...new Set(troubles.map(({ time }) => time))];
+  const addresses = times.map((time) => {
+    inquiry.goto(time);
+    return inquiry.cpu.instructionAddress;
+  });
+  const hasMore = (time: number): boolean => troubles.some((trouble) => trouble.time === time && trouble.during);
+  return times.filter((time, index) => index < 2 || addresses[index] !== addresses[index - 1] || hasMore(time));
+}
+
+/** What else can be said of the first exception. */
+function describeOrigin(inquiry: Inquiry, { violation, time }: Trouble, isOnce: boolean): string[] {
+  if (UNCHECKED_BY_QEMU.includes(violation.rule)) {
+    return ["QEMU does not enforce this rule, so the same code may run there. Real processors do."];
+  }
+  if (violation.rule === "page") return describeAddress(inquiry, time, violation, isOnce);
+  if (!ABOUT_DESCRIPTORS.includes(violation.rule) || !("selector" in violation)) return [];
+  inquiry.goto(time);
+  const entry = inquiry.view.descriptor(violation.selector);
+  const physical = entry && inquiry.cpu.mmu.peekPhysical(entry.address + ACCESS_BYTE);
+  if (!entry || physical === undefined || violation.selector & Selector.Local) return [];
+  const value = `That descriptor is ${hex(entry.high)}${hex(entry.low).slice(2)}, with the access byte ${hex(entry.attributes & 0xff, 2)}`;
+  const write = inquiry.lastChange(physical, 1, time, ~Attribute.Accessed & 0xff);
+  if (write === undefined) return [`${value}.`];
+  inquiry.goto(write);
+  return [`${value}, written at ${describePlace(currentPlace(inquiry.view))}.`];
 }
 
 /** Where the address of a page fault came from, as far as that can be told. */

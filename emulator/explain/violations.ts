@@ -108,7 +108,8 @@ export function describeViolation(cpu: Cpu, v: Violation): string {
       return `vector ${hex(v.vector, 2)} lies past the IDT's limit of ${hex(v.limit, 1)}`;
     case "gate-type":
       if (!hasLoadedIdt(cpu)) return "no IDT has been loaded";
-      if (v.attributes === 0) return `gate ${hex(v.vector, 2)} of the IDT is empty`;
+      if (cpu.mmu.peekBytes(cpu.system.idt.base + 8 * v.vector, 8).every((byte) => byte === 0))
+        return `gate ${hex(v.vector, 2)} of the IDT is empty`;
       return `entry ${hex(v.vector, 2)} of the IDT at ${hex(cpu.system.idt.base)} is no gate: its type byte is ${hex(v.attributes & 0xff, 2)}`;
     case "gate-not-present":
       if (!hasLoadedIdt(cpu)) return "no IDT has been loaded";

@@ -13,6 +13,7 @@ export interface TableUseEvent {
 
 /** The role of a frame that serves more than one range of linear addresses, as a self-mapped directory does. */
 const SHARED = -1;
+const LONGEST_ENTRY = 8;
 const SHIFT_MASK = 0x1f;
 /** A PAE page table maps 2 MiB. */
 const SMALLEST_TABLE_SHIFT = 21;
@@ -90,7 +91,7 @@ export class TableGuard {
     const role = this.roles[frame];
     if (this.generations[frame] !== (tlb.generation | 0)) {
       frameFlags[frame] &= ~FrameFlag.Table;
-    } else if (role === SHARED) {
+    } else if (role === SHARED || length > LONGEST_ENTRY) {
       tlb.dropShortcuts();
     } else {
       const pagesPerEntry = 1 << ((role & SHIFT_MASK) - Page.Shift);

@@ -33,7 +33,7 @@ describe.each([
 
   const rows = rowsOf("c/cases.tsv").filter(([, , only]) => only === "any" || only === layout);
   test.each(rows)("%s gives %s", (define, id) => {
-    const { findings, outcome } = build(layout, [...flags, `-D${define}`, ...(define === "SSE" ? ["-msse2"] : [])]);
+    const { findings, outcome } = build(layout, [...flags, `-D${define}`]);
     expect(outcome).not.toBe("limit");
     expect(findings).toMatchObject([{ id, level: WARNINGS.includes(define) ? "warning" : "error" }]);
     expectBlame(findings[0], define === "KERNEL_NOT_MAPPED" ? `${define} when ${layout}` : define);

@@ -5,13 +5,14 @@ import { disassemble } from "../../cpu/disassembler.ts";
 import type { ExecutionEvent } from "../../cpu/events.ts";
 import { type Instruction, Kind, MAX_LENGTH } from "../../cpu/instruction.ts";
 import { SECTOR_SIZE } from "../../devices/disk.ts";
-import type { Moment } from "../../machine/history.ts";
+import type { Moment, Search } from "../../machine/history.ts";
 import type { Draft, Review } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
 import { linearAddress, memoryOperands } from "../operands.ts";
 import { segmentName } from "../violations.ts";
 
 const LAST_STEPS = 1 << 16;
+const MOST_CHECKS = 10_000;
 const COMPARED_BYTES = 12;
 const SHORTEST_TEXT = 3;
 const MOV_TO_SEGMENT = 0x8e;
@@ -39,18 +40,23 @@ function firstNewCode<Found>(
   const isBootCode =
     !machine.config.kernel && (situation.state === "idle" || (situation.state === "ended" && cpu.cs.size === 2));
   if (!situation.hasFailed && !isBootCode) return undefined;
-  const search = (found: (value: Found) => void): (() => void) => {
+  const search: Search<Found | undefined> = (found) => {
+    let left = MOST_CHECKS;
     machine.forgetCode();
     return cpu.events.newCode.on((event) => {
-      const value = check(event);
-      if (value !== undefined) found(value);
+      const value = left-- > 0 ? check(event) : undefined;
+      if (value !== undefined || left === 0) found(value);
     });
+  };
+  const findBetween = (from: number, to: number): Moment<Found> | undefined => {
+    const { time = 0, value } = inquiry.findFirst(search, from, to) ?? {};
+    return value === undefined ? undefined : { time, value };
   };
   const breakdown = Math.min(journal.firstBlank.time, situation.crash?.troubles[0].time ?? present, present) + 1;
   const setUpEnd = Math.min(journal.setUpEnd.time, breakdown);
-  const early = inquiry.findFirst(search, start, setUpEnd);
+  const early = findBetween(start, setUpEnd);
   if (early || !situation.crash) return early;
-  return inquiry.findFirst(search, Math.max(setUpEnd, breakdown - LAST_STEPS), breakdown);
+  return findBetween(Math.max(setUpEnd, breakdown - LAST_STEPS), breakdown);
 }
 
 export const reviewBits: Review = (inquiry) => {
@@ -175,6 +181,7 @@ function strayUse(inquiry: Inquiry, instruction: Instruction, placement: Placeme
   if (!operand && jumpBase === undefined) return undefined;
   const offset = (operand ? cpu.offsetOf(operand) : destination.value) >>> 0;
   const reached = operand ? linearAddress(cpu, operand) : ((jumpBase ?? 0) + offset) >>> 0;
+  if (operand && reached !== offset && cpu.mode !== "real") return undefined;
   const meant = placement.actual + offset - placement.linked;
   if (!contains(placement.linked, placement.size, offset) || reached === meant) return undefined;
 

@@ -14,6 +14,7 @@ import { all, type Journal } from "../journal.ts";
 import { currentPlace, labelled } from "../places.ts";
 import { describePlace } from "../render.ts";
 import { counted } from "../words.ts";
+import { strayGate } from "./gates.ts";
 import { diskReads, readsPortIntoMemory, STEPS_FOLLOWED } from "./loading.ts";
 
 /** Fewer blank bytes than this can be an instruction. */
@@ -224,6 +225,8 @@ function runaway(inquiry: Inquiry, time: number): Draft | undefined {
   inquiry.goto(inquiry.present);
   const isStillLost = situation.hasFailed && isInBlankMemory(machine);
   if (length < HOPELESS_BLANK && !brokeDown && !isStillLost) return undefined;
+  const gate = strayGate(inquiry, time, "where memory is empty");
+  if (gate) return gate;
   inquiry.goto(time - 1);
   const mnemonic = inquiry.currentInstruction()?.form.mnemonic ?? "";
   const isReturn = /^i?ret/.test(mnemonic);

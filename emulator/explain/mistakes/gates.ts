@@ -3,9 +3,11 @@
 import { ROM_BASE } from "../../boot/memory-map.ts";
 import { hex } from "../../common/format.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
+import type { InterruptEvent } from "../../cpu/events.ts";
 import { Flag } from "../../cpu/flags.ts";
 import type { Instruction } from "../../cpu/instruction.ts";
 import { Cr0 } from "../../cpu/registers.ts";
+import { Access } from "../../memory/page.ts";
 import type { Diagnosis, Draft, Severity } from "../draft.ts";
 import { OpenHandlers } from "../handlers.ts";
 import type { Inquiry } from "../inquiry.ts";
@@ -19,6 +21,9 @@ const GATE_SIZE = 8;
 const ACCESS_BYTE = 5;
 const SELECTOR_FIELD = 2;
 const LONGEST_SET_UP = 1 << 27;
+const HIGH_OFFSET_FIELD = 6;
+const GATE_LAYOUT =
+  "a gate is the handler's low 16 bits, the kernel's code selector, a zero byte, 0x8e, and the high 16 bits.";
 const FIRST_FREE_VECTOR = 0x20;
 
 export function gateAddress({ system }: Cpu, vector: number): number {
@@ -167,6 +172,30 @@ export const badGate: Diagnosis = (inquiry, { violation, during, time }) => {
     culprit: write ?? lastTableLoad(inquiry, "idt", time)?.time ?? time,
     message: `${name} ${isAboutSelector ? "does not name a code segment that can be used" : "is not a valid gate"}`,
     details: [why],
-    help: "a gate is the handler's low 16 bits, the kernel's code selector, a zero byte, 0x8e, and the high 16 bits.",
+    help: GATE_LAYOUT,
   };
 };
+
+/** The step at `time` finds no code. If it is a handler's first, then the gate holds a wrong address. */
+export function strayGate(inquiry: Inquiry, time: number, what: string): Draft | undefined {
+  const { cpu } = inquiry;
+  const entry = inquiry.findFirst<InterruptEvent>((found) => cpu.events.interrupt.on(found), time - 1, time);
+  inquiry.goto(time);
+  const gate = entry && cpu.mode !== "real" ? cpu.mmu.peekPhysical(gateAddress(cpu, entry.value.vector)) : undefined;
+  if (!entry || gate === undefined) return undefined;
+  const detail = `Later, ${describeDelivery(entry.value)} went through it to ${hex(cpu.instructionAddress)}, ${what}.`;
+  const write = Math.max(...[0, HIGH_OFFSET_FIELD].map((field) => inquiry.lastChange(gate + field, 2, time) ?? -1));
+  return {
+    id: "bad-gate",
+    severity: "fatal",
+    culprit: write >= 0 ? write : (lastTableLoad(inquiry, "idt", time)?.time ?? time - 1),
+    message: `gate ${hex(entry.value.vector, 2)} does not hold the address of a handler`,
+    details: [detail],
+    help: GATE_LAYOUT,
+  };
+}
+
+export const unmappedHandler: Diagnosis = (inquiry, { violation, time }) =>
+  violation.rule === "page" && violation.access === Access.SupervisorFetch
+    ? strayGate(inquiry, time, "where nothing is mapped")
+    : undefined;

@@ -117,6 +117,7 @@ function isLeftOver({ machine }: Inquiry, { low }: Readonly<Step>): boolean {
 
 /** Kernels do keep flags of their own in an entry's low bits. Only a name there, or a fatal crash, tells otherwise. */
 function mayBeFlags({ symbols, situation, journal }: Inquiry, time: number, address: number): boolean {
+  if (!situation.hasFailed) return true;
   const failures = situation.crash?.troubles.filter((trouble) => trouble.time >= time) ?? [];
   const isFatal = failures.some(
     ({ violation, during }) => during || !("access" in violation) || violation.access === Access.SupervisorFetch,

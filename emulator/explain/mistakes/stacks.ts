@@ -20,6 +20,9 @@ const TSS_SIZE = 104;
 const LARGEST_FRAME = 4 * Page.Size;
 const HELP =
   "look for a recursion without end or a large local array; or give the stack more room, with an unmapped page below it.";
+const NESTED_FAULTS = 3;
+const NESTING_HELP =
+  "an exception's handler keeps raising exceptions itself, and each one pushes more. Cure the first of them.";
 
 /** Something in physical memory that the processor depends on. */
 interface Victim {
@@ -47,6 +50,7 @@ export const reviewStack: Review = (inquiry) => {
   const push = firstLocal(inquiry, victims, pushed?.time ?? end) ?? pushed;
   if (!push) return undefined;
   const { victim, top } = push.value;
+  const faults = new Set(situation.crash?.troubles.map(({ time }) => time).filter((time) => time < push.time));
   return {
     id: "stack-overflow",
     severity: "fatal",
@@ -56,7 +60,7 @@ export const reviewStack: Review = (inquiry) => {
     details: [
       `A stack grows downwards, and this one has come down to ${hex(top)}. This instruction overwrites ${victim.name}, which is in use there.`,
     ],
-    help: HELP,
+    help: faults.size >= NESTED_FAULTS ? NESTING_HELP : HELP,
   };
 };
 

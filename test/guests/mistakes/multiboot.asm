@@ -82,6 +82,9 @@ set_up_interrupts:
 %ifndef MISSING_GATE
     gate 0x20, timer, 0x8E00
 %endif
+%ifdef GATE_OFFSET
+    mov word [idt + 0x20 * 8 + 6], 0x30 ; blame GATE_OFFSET
+%endif
     gate 0x80, succeed, 0xEE00
     gate 0x81, succeed, 0x8E00
     lidt [idt_pointer]                  ; blame LOADER_GATES

@@ -243,6 +243,15 @@ static int recurse(volatile int depth) /* blame STACK_OVERFLOW */
 }
 #endif
 
+#ifdef SSE
+__attribute__((target("sse2"))) static void add_vectors(void)
+{
+    typedef int vector __attribute__((vector_size(16)));
+    static volatile vector total;
+    total += total; /* blame SSE */
+}
+#endif
+
 static void user_program(void)
 {
     __asm__ volatile("std; int $48"); /* blame RING0_GATE */
@@ -326,9 +335,7 @@ void kmain(void)
     check(share > 0);
 #endif
 #ifdef SSE
-    typedef int vector __attribute__((vector_size(16)));
-    static volatile vector total;
-    total += total; /* blame SSE */
+    add_vectors();
 #endif
     enter_ring_3();
 }
