@@ -5,7 +5,7 @@ import { debugException, deliverException } from "./exceptions.ts";
 import { Fault } from "./fault.ts";
 import { Fetcher } from "./fetcher.ts";
 import { Flag } from "./flags.ts";
-import type { Instruction } from "./instruction.ts";
+import { type Instruction, MAX_LENGTH } from "./instruction.ts";
 import { Word } from "./registers.ts";
 
 /** What the run loop drives. */
@@ -28,7 +28,39 @@ export class Interpreter implements Engine {
 
   runSlice(): void {
     const { words } = this.cpu;
-    while (words[Word.Remaining] > 0) this.step();
+    while (words[Word.Remaining] > 0) this.runInPage();
+  }
+
+  /** Takes a step, and then more for as long as the fetch would only repeat the same checks on the same page. */
+  runInPage(): void {
+    const { cpu, fetcher } = this;
+    const { words, cs, eip } = cpu;
+    let instruction = fetcher.cached();
+    if (instruction === undefined) {
+      this.step();
+      return;
+    }
+    const { page } = fetcher;
+    const { instructions } = page;
+    const { shortcuts } = cpu.mmu.tlb;
+    const { loads, size } = cs;
+    const linear = (cs.base + eip) | 0;
+    const pageNumber = linear >>> Page.Shift;
+    const shortcut = shortcuts[pageNumber];
+    const pageStart = (eip - (linear & Page.OffsetMask)) | 0;
+    // An instruction that begins before this offset ends within the page, and within the limit.
+    const end = cs.contains(pageStart, Page.Size) ? Page.Size - MAX_LENGTH : 0;
+    try {
+      do {
+        this.execute(instruction);
+        const offset = (cpu.nextEip - pageStart) | 0;
+        if (words[Word.Remaining] <= 0 || offset < 0 || offset >= end) return;
+        if (cs.loads !== loads || fetcher.page !== page || shortcuts[pageNumber] !== shortcut) return;
+        instruction = instructions[offset];
+      } while (instruction !== undefined && instruction.codeSize === size);
+    } catch (thrown) {
+      this.recover(thrown);
+    }
   }
 
   /** Executes one instruction, or enters the handler of its fault. Returns the instruction if it completed. */

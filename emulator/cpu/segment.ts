@@ -29,6 +29,8 @@ export function segmentWord(segment: Seg, word: SegmentWord): number {
 
 /** A segment register: the selector that software sees, and the hidden copy of its descriptor that counts. */
 export class Segment {
+  /** Changes whenever `set` is called. */
+  loads = 0;
   private readonly at: number;
 
   constructor(
@@ -83,6 +85,7 @@ export class Segment {
   /** Fills the register, with no checks. */
   set(selector: number, base: number, limit: number, attributes: number): void {
     const { words, at } = this;
+    this.loads = (this.loads + 1) & 0xffff;
     const isBig = (attributes & Attribute.Big) !== 0;
     const isDown = isExpandDown(attributes);
     const isEmpty = isDown && (limit | 0) === -1;

@@ -117,9 +117,10 @@ export class Mmu {
     let translation = walker.walk(mode, linear);
     if (!(permittedAccesses(translation, mode.writeProtect) & access)) return REFUSED;
     const mustTrack = !this.tables.isRepeat(walker, linear) && (this.staleUse.active || this.tables.tableUse.active);
-    if (quietly && !this.canFillQuietly(mustTrack)) return NOT_QUIET;
     const isWrite = (access & Access.Write) !== 0;
-    walker.markUsed(isWrite);
+    const mustMark = !walker.wasAccessed || (isWrite && !(translation & PageBit.Dirty));
+    if (quietly && !this.canFillQuietly(mustTrack, mustMark)) return NOT_QUIET;
+    if (mustMark) walker.markUsed(isWrite);
     if (isWrite) translation |= PageBit.Dirty;
     this.tlb.fill(linear >>> Page.Shift, translation);
     if (mustTrack) this.tables.track(walker, mode.format, linear);
@@ -133,10 +134,10 @@ export class Mmu {
     return translation;
   }
 
-  private canFillQuietly(mustTrack: boolean): boolean {
+  private canFillQuietly(mustTrack: boolean, mustMark: boolean): boolean {
     const { walker, memory } = this;
     if (this.tlbFill.active || (mustTrack && !this.tables.knows(walker))) return false;
-    for (let depth = 0; depth < walker.depth; depth++) {
+    for (let depth = 0; mustMark && depth < walker.depth; depth++) {
       if (!memory.isQuiet(walker.steps[depth].address)) return false;
     }
     return true;

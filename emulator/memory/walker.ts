@@ -29,6 +29,8 @@ export class Walker {
   }));
   depth = 0;
   end: WalkEnd = "not-present";
+  /** Whether every entry had its accessed bit set already. */
+  wasAccessed = false;
 
   constructor(private readonly memory: PhysicalMemory) {}
 
@@ -39,7 +41,7 @@ export class Walker {
   walk(mode: PagingMode, linear: number): number {
     const { format } = mode;
     let table = mode.cr3 & format.rootMask;
-    let bits = PageBit.Present | RIGHTS;
+    let bits = PageBit.Present | RIGHTS | PageBit.Accessed;
     for (this.depth = 1; ; this.depth++) {
       const step = this.readEntry(mode, table, linear);
       const { level, low, high } = step;
@@ -47,14 +49,15 @@ export class Walker {
       const isLarge = level.reservedWhenLarge !== undefined && mode.largePages && (low & PageBit.Large) !== 0;
       if (hasReservedBit(mode, step, isLarge)) return this.fail("reserved-bit");
 
-      if (!level.isCached) bits &= low | ~RIGHTS;
+      if (!level.isCached) bits &= low | ~(RIGHTS | PageBit.Accessed);
       if (high & HIGH_NO_EXECUTE) bits |= PageBit.NoExecute;
       if (isLarge || level.shift === Page.Shift) {
         const withinPage = (1 << level.shift) - 1;
         const frame = (low & ~withinPage) | (linear & withinPage & Page.BaseMask);
         bits |= low & (mode.globalPages ? LEAF_BITS | PageBit.Global : LEAF_BITS);
         this.end = "mapped";
-        return frame | bits | (isLarge ? PageBit.Large : 0);
+        this.wasAccessed = (bits & PageBit.Accessed) !== 0;
+        return frame | (bits & ~PageBit.Accessed) | (isLarge ? PageBit.Large : 0);
       }
       table = low & Page.BaseMask;
     }

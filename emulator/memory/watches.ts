@@ -12,6 +12,8 @@ const WIDE = 16;
 
 /** Listeners on ranges of addresses, which are unsigned here. */
 export class Watches<Event> {
+  /** Of pages and wide watches. Nearly always there is none, and every TLB miss asks. */
+  private count = 0;
   private readonly byPage = new Map<number, readonly Watch<Event>[]>();
   private wide: readonly Watch<Event>[] = [];
 
@@ -23,13 +25,13 @@ export class Watches<Event> {
   }
 
   coversPage(page: number): boolean {
-    if (this.byPage.size > 0 && this.byPage.has(page)) return true;
-    return this.wide.length > 0 && overlapsAny(this.wide, page * Page.Size, Page.Size);
+    return this.count > 0 && (this.byPage.has(page) || overlapsAny(this.wide, page * Page.Size, Page.Size));
   }
 
   /** Whether a watch overlaps a range that lies within one page. */
   covers(start: number, length: number): boolean {
-    const narrow = this.byPage.size > 0 ? this.byPage.get(start >>> Page.Shift) : undefined;
+    if (this.count === 0) return false;
+    const narrow = this.byPage.get(start >>> Page.Shift);
     return (narrow !== undefined && overlapsAny(narrow, start, length)) || overlapsAny(this.wide, start, length);
   }
 
@@ -45,13 +47,14 @@ export class Watches<Event> {
     const last = Math.floor((end - 1) / Page.Size);
     if (last - first >= WIDE) {
       this.wide = change(this.wide);
-      return;
+    } else {
+      for (let page = first; page <= last; page++) {
+        const list = change(this.byPage.get(page) ?? []);
+        if (list.length > 0) this.byPage.set(page, list);
+        else this.byPage.delete(page);
+      }
     }
-    for (let page = first; page <= last; page++) {
-      const list = change(this.byPage.get(page) ?? []);
-      if (list.length > 0) this.byPage.set(page, list);
-      else this.byPage.delete(page);
-    }
+    this.count = this.byPage.size + this.wide.length;
   }
 }
 

@@ -60,7 +60,11 @@ export class Translator implements Engine {
     const { translations } = this;
     while (words[Word.Remaining] > 0) {
       const mode = modeOf(cpu);
-      const exit = mode === Mode.Untranslatable ? Exit.Interpret : this.enter(translations.dispatcher.dispatch, mode);
+      if (mode === Mode.Untranslatable) {
+        interpreter.runInPage();
+        continue;
+      }
+      const exit = this.enter(translations.dispatcher.dispatch, mode);
       if (words[Word.Remaining] <= 0) return;
       if (exit === Exit.Interpret) this.interpret();
       else if (exit === Exit.Elsewhere) this.profile(translations);

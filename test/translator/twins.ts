@@ -16,8 +16,8 @@ import type { Random } from "../support/random.ts";
 export const CODE = 0x10000;
 export const SPARE_FRAME = 0x12000;
 export const TABLE = 0x14000;
-const DIRECTORY = 0x13000;
-const DATA = 0x15000;
+export const DIRECTORY = 0x13000;
+export const DATA = 0x15000;
 const DATA_FRAMES = 3;
 const END = DATA + DATA_FRAMES * Page.Size;
 export const OPEN = PageBit.Present | PageBit.Writable | PageBit.User;
@@ -26,9 +26,9 @@ const THRESHOLD = 20;
 
 export type Twin = ReturnType<typeof makeTwin>;
 
-function makeTwin(isTranslated: boolean) {
+function makeTwin(threshold?: number) {
   const { cpu, memory, interpreter } = flatProcessor(1 * MiB);
-  const engine = isTranslated ? new Translator(cpu, interpreter, THRESHOLD) : interpreter;
+  const engine = threshold === undefined ? interpreter : new Translator(cpu, interpreter, threshold);
   const twin = { cpu, memory, interpreter, engine, events: [] as unknown[], interpreted: 0 };
   // Without an IDT every fault shuts the processor down, with the registers as the fault left them.
   cpu.system.idt = { base: 0, limit: 0 };
@@ -42,8 +42,12 @@ function makeTwin(isTranslated: boolean) {
 }
 
 export class Twins {
-  readonly reference = makeTwin(false);
-  readonly translated = makeTwin(true);
+  readonly reference = makeTwin();
+  readonly translated: Twin;
+
+  constructor(threshold = THRESHOLD) {
+    this.translated = makeTwin(threshold);
+  }
 
   /** The share of the time that was spent in generated code. */
   get translatedShare(): number {
