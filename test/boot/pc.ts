@@ -45,9 +45,9 @@ export class Pc {
     return this;
   }
 
-  /** Runs until the screen shows something, or for a minute. */
+  /** Runs until the screen shows something, or for two seconds. */
   runUntil(pattern: RegExp): this {
-    for (let step = 0; step < 600 && !pattern.test(this.screen.join("\n")); step++) this.run(0.1);
+    for (let step = 0; step < 20 && !pattern.test(this.screen.join("\n")); step++) this.run(0.1);
     return this;
   }
 

@@ -69,6 +69,6 @@ test.each(["our loader", "GRUB"])("grub-invaders draws its game, loaded by %s", 
   const kernel = readFileSync(INVADERS);
   const config =
     loader === "GRUB" ? { cdrom: rescueImage("multiboot /kernel\nboot\n", { kernel }) } : { kernel: mediumOf(kernel) };
-  const invadersAndShip = /-\*-[\s\S]*\/-\^-\\/;
+  const invadersAndShip = /-\*-[\s\S]*_\n *\/ \\/;
   expect(new Pc({ memorySize, ...config }).runUntil(invadersAndShip).screen.join("\n")).toMatch(invadersAndShip);
 });
