@@ -52,6 +52,14 @@ test("rows cover every page once and lose no mark, and a drawn page can be click
   fc.assert(property, SEEDED);
 });
 
+test("a program's pages fold only as far as the room demands", () => {
+  const states = new Uint16Array(100 * 32 + 5).fill(Mark.Mapped | Mark.User);
+  const { pages } = layOutMap(states, new Uint16Array(256), 24);
+  expect(pages).toHaveLength(24);
+  expect(pages.reduce((sum, row) => sum + row.pages, 0)).toBe(states.length);
+  expect(pages.filter(({ cells }) => cells.length === 1)).toHaveLength(1);
+});
+
 test("a medium in blocks reads as the whole file does, and gets each block once", () => {
   const bytes = new Uint8Array(2 * BLOCK_SIZE + 700).map((_, index) => index % 251);
   const starts: number[] = [];

@@ -25,12 +25,14 @@ interface Props {
 export function Grid(props: Props): JSX.Element {
   const { title, rows, otherwise, columns, pitch, theme, selected, scroller, onSelect, onScroll } = props;
   const canvas = useRef<HTMLCanvasElement>(null);
+  const painter = useRef<Painter>(null);
   const geometry = new Geometry(rows, columns, pitch);
   const box = selected === undefined ? undefined : geometry.pageBox(selected);
 
   useLayoutEffect(() => {
-    if (canvas.current) new Painter(canvas.current, geometry.width, geometry.height).grid(geometry);
-  }, [rows, pitch, theme]);
+    if (canvas.current) painter.current = new Painter(canvas.current, geometry.width, geometry.height);
+  }, [geometry.width, geometry.height, pitch, theme, devicePixelRatio]);
+  useLayoutEffect(() => painter.current?.grid(geometry));
   useLayoutEffect(() => {
     const view = scroller.current;
     const isHidden = view && box && (box.y < view.scrollTop || box.y + pitch > view.scrollTop + view.clientHeight);

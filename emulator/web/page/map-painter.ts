@@ -18,6 +18,7 @@ const SPECK = 2;
 export class Painter {
   private readonly context: CanvasRenderingContext2D;
   private readonly colours: readonly string[];
+  private readonly painted: string[] = [];
   private readonly ink: string;
   private readonly faint: string;
   private readonly unused: string;
@@ -38,21 +39,38 @@ export class Painter {
     this.context.textBaseline = "middle";
   }
 
+  /** Paints the rows that differ from those that it painted last. */
   grid(geometry: Geometry): void {
-    const fontSize = Math.min(geometry.pitch, 11) - 0.5;
+    const { context } = this;
     for (const [index, row] of geometry.rows.entries()) {
-      const box = geometry.cellBox(index, 0);
-      const middle = box.y + box.height / 2 + 0.5;
-      const font = `${fontSize}px ${this.fonts.label}`;
-      this.text(digits(row.first * Page.Size), LABEL_WIDTH - LABEL_GAP, middle, "right", font, this.faint);
-      if (isFolded(row)) this.band(row, box, fontSize);
-      else for (const [column, state] of row.cells.entries()) this.cell(state, geometry.cellBox(index, column));
+      const content = JSON.stringify(row);
+      if (this.painted[index] === content) continue;
+      this.painted[index] = content;
+      const strip = [0, geometry.cellBox(index, 0).y, geometry.width, geometry.pitch] as const;
+      context.save();
+      context.beginPath();
+      context.rect(...strip);
+      context.clip();
+      context.clearRect(...strip);
+      this.row(geometry, index);
+      context.restore();
     }
   }
 
   cell(state: number, box: Box): void {
     this.ground(state, box);
     this.marks(state, box);
+  }
+
+  private row(geometry: Geometry, index: number): void {
+    const row = geometry.rows[index];
+    const fontSize = Math.min(geometry.pitch, 11) - 0.5;
+    const box = geometry.cellBox(index, 0);
+    const middle = box.y + box.height / 2 + 0.5;
+    const font = `${fontSize}px ${this.fonts.label}`;
+    this.text(digits(row.first * Page.Size), LABEL_WIDTH - LABEL_GAP, middle, "right", font, this.faint);
+    if (isFolded(row)) this.band(row, box, fontSize);
+    else for (const [column, state] of row.cells.entries()) this.cell(state, geometry.cellBox(index, column));
   }
 
   private band({ pages, cells: [state] }: MapRow, box: Box, fontSize: number): void {

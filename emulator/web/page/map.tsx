@@ -11,6 +11,10 @@ import { Grid } from "./map-grid.tsx";
 import { Painter } from "./map-painter.ts";
 
 const PAGING_OFF = "Paging is off, so each linear address is the physical address.";
+/** Beyond this many address spaces, their buttons have room only for a number. */
+const MOST_NAMED = 7;
+/** In pixels. A straight line would strike through the words of a bar. */
+const SAG = 40;
 const SWATCH_SIZE = 12;
 const USER_PAGE = Mark.Mapped | Mark.User;
 const LEGEND: readonly (readonly [state: number, name: string, meaning: string])[] = [
@@ -112,7 +116,7 @@ function Spaces({
             onClick={() => send({ kind: "space", root })}
           >
             <b style={{ background: `var(--space-${colour})` }}>{number}</b>
-            {isLoaded ? "in CR3" : hex(root, 0)}
+            {(isLoaded || spaces.length <= MOST_NAMED) && <span>{isLoaded ? "in CR3" : hex(root, 0)}</span>}
           </button>
         ))}
       </div>
@@ -146,8 +150,7 @@ function curve(path: SVGPathElement, pages: HTMLElement | null, frames: HTMLElem
   if (!from || !to || !origin) return "";
   const [x1, y1] = [from.right - origin.x, from.y + from.height / 2 - origin.y];
   const [x2, y2] = [to.left - origin.x, to.y + to.height / 2 - origin.y];
-  const middle = (x1 + x2) / 2;
-  return `M${x1} ${y1}C${middle} ${y1} ${middle} ${y2} ${x2} ${y2}`;
+  return `M${x1} ${y1}C${x1 + SAG} ${y1 + SAG} ${x2 - SAG} ${y2 + SAG} ${x2} ${y2}`;
 }
 
 function visibleMarker(grid: HTMLElement | null): DOMRect | undefined {

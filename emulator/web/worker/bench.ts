@@ -18,6 +18,8 @@ import { Timeline } from "./timeline.ts";
 
 export type BenchRequest = Exclude<Request, { kind: "open" | "reboot" | "drawn" | "map-height" }>;
 
+export type Paging = Pick<Picture, "map" | "walk">;
+
 export interface BenchOptions {
   readonly pace: Pace;
   readonly clock: () => number;
@@ -91,7 +93,12 @@ export class Bench {
     this.explanation = this.debug.explain();
   }
 
-  picture(mapHeight: number): Picture {
+  /** The part of a picture that is costly to make. */
+  paging(mapHeight: number): Paging {
+    return this.lens.picture(this.timeline.fault, mapHeight);
+  }
+
+  picture(paging: Paging): Picture {
     const { debug, pilot, timeline, guest } = this;
     const { machine } = this.run;
     const { findings, story, isHang } = this.explanation;
@@ -108,7 +115,7 @@ export class Bench {
       findings,
       explainedAt: this.explainedAt,
       story: story ? renderStory(story) : "",
-      ...this.lens.picture(timeline.fault, mapHeight),
+      ...paging,
       timeline: timeline.picture(),
     };
   }

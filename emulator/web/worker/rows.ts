@@ -15,6 +15,8 @@ interface Stretch {
   readonly columns: number;
   readonly alike: number | undefined;
   isFolded: boolean;
+  /** How many rows stay on view around the fold. */
+  kept: number;
 }
 
 /** Lays out the states of all pages and frames, in `height` rows where folding can achieve that. */
@@ -61,7 +63,7 @@ function findStretches(cells: Uint16Array, columns: number, foldsEmpty: boolean)
       previous.end = end;
     } else {
       const isFolded = alike === 0 ? foldsEmpty : ((alike ?? 0) & Mark.Large) !== 0;
-      stretches.push({ first, end, columns, alike, isFolded });
+      stretches.push({ first, end, columns, alike, isFolded, kept: 0 });
     }
   }
   return stretches;
@@ -76,7 +78,7 @@ function isUser({ alike = 0 }: Stretch): boolean {
   return (alike & Mark.User) !== 0;
 }
 
-/** Folds the longest stretches first, until the rows fit. Returns how many rows are left. */
+/** Folds the longest stretches first, a program's only as far as need be. Returns how many rows are left. */
 function fold(stretches: readonly Stretch[], height: number, mayFold: (stretch: Stretch) => boolean): number {
   let rows = stretches.reduce((sum, stretch) => sum + heightOf(stretch), 0);
   const foldable = stretches.filter((each) => each.alike !== undefined && heightOf(each) > 1 && mayFold(each));
@@ -84,26 +86,32 @@ function fold(stretches: readonly Stretch[], height: number, mayFold: (stretch: 
     if (rows <= height) break;
     rows -= heightOf(stretch) - 1;
     stretch.isFolded = true;
+    stretch.kept = isUser(stretch) ? Math.max(0, height - rows) : 0;
+    rows += stretch.kept;
   }
   return rows;
 }
 
-function heightOf({ first, end, columns, isFolded }: Stretch): number {
-  return isFolded ? 1 : Math.ceil((end - first) / columns);
+function heightOf({ first, end, columns, isFolded, kept }: Stretch): number {
+  return isFolded ? 1 + kept : Math.ceil((end - first) / columns);
 }
 
 function rowsOf(stretch: Stretch, cells: Uint16Array, scale: number, pageCount: number): MapRow[] {
-  const row = (first: number, end: number, states: number[]): MapRow => ({
-    first: first * scale,
-    pages: Math.min(end * scale, pageCount) - first * scale,
+  const { first, end, columns, isFolded, kept } = stretch;
+  const row = (from: number, to: number, states: number[]): MapRow => ({
+    first: from * scale,
+    pages: Math.min(to * scale, pageCount) - from * scale,
     cells: states,
   });
-  if (stretch.isFolded) return [row(stretch.first, stretch.end, [cells[stretch.first]])];
-  return Array.from({ length: heightOf(stretch) }, (_, index) => {
-    const first = stretch.first + index * stretch.columns;
-    const end = first + stretch.columns;
-    return row(first, end, [...cells.subarray(first, end)]);
-  });
+  const plain = (from: number, to: number): MapRow[] =>
+    Array.from({ length: Math.ceil((to - from) / columns) }, (_, index) => {
+      const start = from + index * columns;
+      return row(start, start + columns, [...cells.subarray(start, start + columns)]);
+    });
+  if (!isFolded) return plain(first, end);
+  const foldStart = first + Math.ceil(kept / 2) * columns;
+  const foldEnd = Math.min(end, (Math.ceil(end / columns) - Math.floor(kept / 2)) * columns);
+  return [...plain(first, foldStart), row(foldStart, foldEnd, [cells[first]]), ...plain(foldEnd, end)];
 }
 
 /** A merged cell has the marks of both, and keeps a colour unless they disagree on it. */

@@ -3,12 +3,12 @@ import { InputError } from "../../common/errors.ts";
 import { setUp } from "../../machine/set-up.ts";
 import type { PageGuest } from "../manifest.ts";
 import type { Pace, Reply, Request } from "../protocol.ts";
-import { Bench } from "./bench.ts";
+import { Bench, type Paging } from "./bench.ts";
 import { isSample } from "./guests.ts";
 
 /** Between two pictures of a moving machine, in milliseconds. */
 const FRAME = 40;
-/** The guest gets this many times as long as its last picture took. */
+/** The guest gets this many times as long as the last map took. */
 const GUEST_SHARE = 4;
 
 /** Slow enough to watch the demonstration's pages come and go, and to follow a reference string. */
@@ -31,6 +31,8 @@ export class Viewer {
   private isStale = false;
   private isDrawing = false;
   private nextPicture = 0;
+  /** Pictures of a moving machine repeat it until its time is up, so that the screen keeps up with typing. */
+  private kept: { readonly paging: Paging; readonly until: number } | undefined;
 
   constructor(private readonly surroundings: Surroundings) {}
 
@@ -41,6 +43,7 @@ export class Viewer {
     }
     this.isStale = true;
     this.nextPicture = 0;
+    if (!("text" in request)) this.kept = undefined;
     this.reportingFailure(() => {
       if (request.kind === "open") this.open(this.surroundings.load(request.files));
       else if (request.kind === "reboot") this.reboot(request.commandLine);
@@ -82,10 +85,12 @@ export class Viewer {
   private sendPicture(bench: Bench): void {
     const { clock, reply } = this.surroundings;
     const start = clock();
-    this.isStale = false;
-    reply({ kind: "picture", picture: bench.picture(this.mapHeight) });
+    const kept = this.kept && bench.pilot.isMoving && start < this.kept.until ? this.kept : undefined;
+    this.isStale = kept !== undefined;
+    this.nextPicture = start + FRAME;
+    this.kept = kept ?? { paging: bench.paging(this.mapHeight), until: clock() + GUEST_SHARE * (clock() - start) };
+    reply({ kind: "picture", picture: bench.picture(this.kept.paging) });
     this.isDrawing = true;
-    this.nextPicture = clock() + Math.max(FRAME, GUEST_SHARE * (clock() - start));
   }
 
   private reboot(commandLine: string): void {
