@@ -54,7 +54,7 @@ export class BackStepper {
       if (spots.isInterruptReturn(instruction)) {
         const source = yield* this.passHandler(after, passes);
         if (source === undefined || source === "software" || cpu.instructionAddress !== after.address) return;
-        if (this.isHalted()) return yield* this.goToLast(this.executing(after.address - 1));
+        if (this.isHalted() && (yield* this.goToLast(this.executing(after.address - 1)))) return;
       } else {
         if (passes.calls && spots.isReturn(instruction)) yield* this.passCall(after);
         else if (passes.calls && cpu.isRepeating) yield* this.goToLast(this.executing(cpu.instructionAddress));
@@ -89,9 +89,8 @@ export class BackStepper {
       const now = spots.spotOf(this.cpu);
       return spots.isSameProcess(now, spot) && now.esp === spot.esp;
     });
-    const origin = this.machine.now;
-    yield* this.goToLast(caller.kind === "call" ? calling : this.interrupting(spot));
-    if (this.machine.now === origin && !this.journey.isInterrupted) {
+    const isFound = yield* this.goToLast(caller.kind === "call" ? calling : this.interrupting(spot));
+    if (!isFound && !this.journey.isInterrupted) {
       throw new InputError("History holds no call that led to this frame.");
     }
   }
@@ -147,7 +146,7 @@ export class BackStepper {
     yield* this.goToLast(calling);
   }
 
-  /** Out of a loop within one line: to just after the last instruction of the function that was not in the line. */
+  /** Out of a loop within one line: to where the function last came into the line. */
   private *leave(line: LineAt): Sliced<void> {
     const { view, machine } = this;
     const { address, symbol } = this.view.here;
@@ -158,16 +157,18 @@ export class BackStepper {
       .map(([at]) => at)
       .filter((at) => view.placeOf(at, base, "stepAt").line?.line !== line.line);
     const { now } = machine;
-    const found = yield* this.journey.findLast(spots.reaching(machine, others, spots.sameFrame(view)));
-    yield* this.journey.seek(found ? found.time + 1 : now);
-    if (this.view.here.line?.line !== line.line) yield* this.journey.seek(now);
+    if (!(yield* this.goToLast(spots.reaching(machine, [start, ...others], spots.sameFrame(view))))) return;
+    const isInLine = (): boolean => view.here.line?.line === line.line;
+    if (!isInLine()) yield* this.journey.seek(machine.now + 1);
+    if (!isInLine()) yield* this.journey.seek(now);
   }
 
-  /** Stays where it is if there was no such event. */
-  private *goToLast(search: Subscription<unknown>): Sliced<void> {
+  /** Stays where it is, and returns false, if there was no such event. */
+  private *goToLast(search: Subscription<unknown>): Sliced<boolean> {
     const { now } = this.machine;
     const found = yield* this.journey.findLast(search);
     yield* this.journey.seek(found?.time ?? now);
+    return found !== undefined;
   }
 
   private executing(address: number): Subscription {

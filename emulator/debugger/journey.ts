@@ -8,8 +8,9 @@ import type { Progress, Sliced, Subscription } from "./target.ts";
 
 /** Ticks between two chances for the front end to do something else. */
 const SLICE = 1 << 19;
-/** What one call of the run loop costs, in ticks, so that single steps are sliced too. */
+/** What a call of the run loop and a return to a snapshot cost, in ticks, so that single steps are sliced too. */
 const RUN_COST = 1 << 10;
+const SEEK_COST = 1 << 14;
 const FIRST_WINDOW = 1 << 16;
 /** Beyond this many hits in a window, the older ones are dropped, and found again if they are needed. */
 const MOST_HITS = 1 << 16;
@@ -146,12 +147,15 @@ export class Journey {
   /** Goes to a count that the machine has been at, past all points. False if it was interrupted. */
   *seek(time: number): Sliced<boolean> {
     const { history } = this.run;
+    const { now } = this.machine;
     const snapshot = history.snapshotAt(time);
-    const isAhead = snapshot <= this.machine.now && this.machine.now <= time;
-    if (time - snapshot <= SLICE) history.goto(time);
-    else if (!isAhead) history.goto(snapshot);
-    yield* this.pace(RUN_COST, "seeking");
-    return yield* this.replay(time);
+    if (time - snapshot > SLICE) {
+      if (now < snapshot || now > time) history.goto(snapshot);
+      if (!(yield* this.replay(time - SLICE))) return false;
+    }
+    history.goto(time, time < now);
+    yield* this.pace(SEEK_COST, "seeking");
+    return !this.isInterrupted;
   }
 
   get isInterrupted(): boolean {

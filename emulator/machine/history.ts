@@ -16,7 +16,7 @@ export const SPARSE: HistoryOptions = { interval: 1 << 28, budget: 32 * MiB };
 
 const MAX_SNAPSHOTS = 64;
 /** Whoever goes back is likely to go back a little further, so snapshots are left this far before the destination. */
-const FOOTHOLDS = [1 << 17, 1 << 11];
+const FOOTHOLDS = [1 << 17, 1 << 12, 1 << 8];
 
 interface Kept {
   readonly snapshot: Snapshot;
@@ -78,12 +78,11 @@ export class History {
   }
 
   /** Takes the machine to a count, in the past or the future, or to the end of the run if that comes first. */
-  goto(time: number): void {
+  goto(time: number, leavesFootholds = time < this.machine.now): void {
     const { machine } = this;
     const { snapshot } = this.kept[this.indexAt(time)];
-    const isBack = time < machine.now;
-    if (isBack || snapshot.time > machine.now) machine.restore(snapshot);
-    for (const distance of isBack ? FOOTHOLDS : []) {
+    if (time < machine.now || snapshot.time > machine.now) machine.restore(snapshot);
+    for (const distance of leavesFootholds ? FOOTHOLDS : []) {
       if (time - machine.now < 2 * distance) continue;
       this.seek(time - distance);
       if (this.snapshotAt(machine.now) < machine.now) this.record();

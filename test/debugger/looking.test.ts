@@ -109,7 +109,7 @@ test("the examples in the help name commands and symbols that exist", () => {
 
 test("any command with any argument gives text that is safe for a terminal", () => {
   const { say, debug } = debugging("debugger/paged.asm");
-  debug.limit = 3000;
+  debug.limit = 60;
   const words = `0 1 3 -1 0x100000 0xffffffff 99999999999 main counter buffer LAZY $pc $esp $eax ds:1 8:0 physical * & , + - =
     if /x /3i /-2xw /s /r paged.asm:30 paged.asm:main .loop gdt idt mem line symbol exception port " \x1b[2J constructor`;
   const line = fc.tuple(

@@ -62,6 +62,14 @@ test.each([
   expect(moments(backward).map(([, , after]) => after)).toEqual(there.reverse());
 });
 
+test("reverse-next passes a long loop within one line, and all its page faults, as one step", () => {
+  const { say, machine } = debugging();
+  say("break hog", "continue", "delete");
+  const { now } = machine;
+  expect(say("goto +500000", "catch iret if $cpl == 3", "continue", "delete", "reverse-next")).toContain("<hog>");
+  expect(machine.now).toBeLessThanOrEqual(now);
+});
+
 test("reverse-finish goes to the call, or to the instruction that faulted", () => {
   expect(pagedAt("descend").say("reverse-finish")).toContain("call descend");
   expect(pagedAt("on_page_fault").reach("reverse-finish")).toBe("main.touch");
