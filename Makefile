@@ -36,7 +36,7 @@ vectors: $(MODULES)
 	@$(BIN)/tsx scripts/vectors.ts $(if $(FILE),"$(FILE)")
 
 bench: build
-	@$(INSTALL) nasm peers
+	@$(INSTALL) nasm peers bench
 	@$(BIN)/tsx scripts/bench.ts $(ARGS)
 
 clean:

@@ -14,6 +14,7 @@ const GROUPS: Readonly<Record<string, readonly Tool[]>> = {
     ["bochs", "bochs", "bochs-term", "bochsbios", "vgabios"],
     ["objcopy", "binutils"],
   ],
+  bench: [["/usr/bin/time", "time"]],
   interop: [
     ["gcc", "gcc"],
     ["/usr/lib32/libc.a", "gcc-multilib"],

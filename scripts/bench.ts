@@ -1,0 +1,26 @@
+// Measures Faultline beside its peers: tsx scripts/bench.ts [PART...]. XV6 names a folder with xv6.img and fs.img.
+import { availableParallelism, cpus } from "node:os";
+import { historyCosts } from "./bench/history.ts";
+import { manyTests } from "./bench/many-tests.ts";
+import { scaleCosts } from "./bench/scale.ts";
+import { interpreterRatios, translatorRatios, watchingCosts } from "./bench/workloads.ts";
+import { xv6Ratio } from "./bench/xv6.ts";
+
+const PARTS: Readonly<Record<string, () => Promise<string[]>>> = {
+  translator: translatorRatios,
+  interpreter: interpreterRatios,
+  watching: watchingCosts,
+  xv6: () => xv6Ratio(process.env.XV6),
+  tests: manyTests,
+  history: historyCosts,
+  scale: scaleCosts,
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+const unknown = names.find((name) => !Object.hasOwn(PARTS, name));
+if (unknown !== undefined) {
+  console.error(`There is no benchmark "${unknown}". There are: ${Object.keys(PARTS).join(", ")}.`);
+  process.exit(2);
+}
+console.log(`${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.versions.node}`);
+for (const name of names) console.log(`\n${(await PARTS[name]()).join("\n")}`);

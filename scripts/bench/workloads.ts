@@ -1,0 +1,83 @@
+// The six workloads: the translator beside QEMU and v86, the interpreter beside Bochs, and the cost of findings.
+import { readFileSync } from "node:fs";
+import { buildSync } from "esbuild";
+import { packageFile } from "../../emulator/host/package.ts";
+import { kernelOnBochs } from "../../test/support/peers.ts";
+import { CHECKSUMS } from "../../test/support/workloads.ts";
+import { compare, faultline, measure, qemu, secondsSince, type Trial, table } from "./measure.ts";
+
+const REPEATS = 5;
+const SHORT_REPEATS = 21;
+const WORKLOADS = Object.entries(CHECKSUMS).map(([name, checksum]) => ({
+  name,
+  path: packageFile(`test/guests/workloads/${name}.elf`),
+  trial: (command: string[]): Trial => ({ command, expects: checksum }),
+  checksum,
+}));
+const LONG = WORKLOADS.filter(({ name }) => name !== "empty");
+const MEAN = "geometric mean of the long five";
+
+export async function translatorRatios(): Promise<string[]> {
+  const v86 = bundled("on-v86");
+  const rows: (string | number)[][] = [["", "seconds", "QEMU", "v86", "× QEMU", "× v86", "MiB", "QEMU's"]];
+  const ratios: [number, number][] = [];
+  for (const { name, path, trial } of WORKLOADS) {
+    const commands = [faultline("run", path, "--memory", "64M"), qemu(path), [...v86, path]];
+    const [ours, onQemu, onV86] = await compare(commands.map(trial), name === "empty" ? SHORT_REPEATS : REPEATS);
+    const pair: [number, number] = [ours.seconds / onQemu.seconds, ours.seconds / onV86.seconds];
+    rows.push([
+      name,
+      ours.seconds,
+      onQemu.seconds,
+      onV86.seconds,
+      ...pair,
+      ours.peakMiB.toFixed(),
+      onQemu.peakMiB.toFixed(),
+    ]);
+    if (name !== "empty") ratios.push(pair);
+  }
+  rows.push([MEAN, "", "", "", ...[0, 1].map((peer) => geometricMean(ratios.map((pair) => pair[peer])))]);
+  return table(`The translator, with findings on (medians of ${REPEATS}; of ${SHORT_REPEATS} for empty)`, rows);
+}
+
+export async function interpreterRatios(): Promise<string[]> {
+  const rows: [string, number, number, number][] = [];
+  for (const { name, path, trial, checksum } of LONG) {
+    const { seconds } = await measure(trial(faultline("run", path, "--memory", "64M", "--engine", "interpreter")));
+    const start = performance.now();
+    if (!kernelOnBochs(readFileSync(path), { seconds: 600 }).includes(checksum))
+      throw new Error(`Bochs failed on ${name}`);
+    const onBochs = secondsSince(start);
+    rows.push([name, seconds, onBochs, seconds / onBochs]);
+  }
+  const mean = [MEAN, "", "", geometricMean(rows.map((row) => row[3]))];
+  return table("The interpreter (one run each)", [["", "seconds", "Bochs", "× Bochs"], ...rows, mean]);
+}
+
+export async function watchingCosts(): Promise<string[]> {
+  const runner = bundled("on-machine");
+  const repeats = 2 * REPEATS + 1;
+  const rows: [string, number, number, number][] = [];
+  for (const { name, path, trial } of LONG) {
+    const [watched, bare] = await compare(
+      ["watched", "bare"].map((how) => trial([...runner, how, path])),
+      repeats,
+    );
+    rows.push([name, watched.seconds, bare.seconds, watched.seconds / bare.seconds]);
+  }
+  const mean = [MEAN, "", "", geometricMean(rows.map((row) => row[3]))];
+  const title = `With findings and their history, and on the bare machine (medians of ${repeats})`;
+  return table(title, [["", "watched", "bare", "ratio"], ...rows, mean]);
+}
+
+/** The command for a script of this folder. It is bundled, so that no loader's time is measured. */
+function bundled(name: string): string[] {
+  const outfile = packageFile(`build/bench/${name}.mjs`);
+  const entryPoints = [packageFile(`scripts/bench/${name}.ts`)];
+  buildSync({ entryPoints, outfile, bundle: true, platform: "node", format: "esm", packages: "external" });
+  return [process.execPath, outfile];
+}
+
+function geometricMean(values: readonly number[]): number {
+  return values.reduce((product, value) => product * value) ** (1 / values.length);
+}
