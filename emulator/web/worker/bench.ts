@@ -26,7 +26,7 @@ export interface BenchOptions {
   readonly print: (text: string) => void;
 }
 
-/** In milliseconds. Explaining takes about as long as the run did. */
+/** In milliseconds. Explaining can take longer than the run did. */
 const SHORT_RUN = 3000;
 const EXPLAINING: Status = { kind: "running", text: "Looking for mistakes…" };
 const NOTHING_WRONG: Explanation = { findings: [], story: undefined, isHang: false };
