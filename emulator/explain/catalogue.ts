@@ -25,7 +25,7 @@ import { danglingSelector, reviewSelectors, staleSegment, watchLoaderGdt } from 
 import { reviewStack, stackOffItsPages } from "./mistakes/stacks.ts";
 import { watchTlb } from "./mistakes/stale-tlb.ts";
 import { badGdt, paddedPointer } from "./mistakes/table-pointers.ts";
-import { noKernelStack, tssTooSmall, watchTss } from "./mistakes/tss.ts";
+import { noKernelStack, reviewKernelStack, tssTooSmall, watchTss } from "./mistakes/tss.ts";
 
 /** They listen, from power-on, to events that are rare or cost next to nothing. */
 export const WATCHERS: readonly ((journal: Journal) => void)[] = [
@@ -72,6 +72,7 @@ export const REVIEWS: readonly Review[] = [
   reviewMissingData,
   reviewFloatingPoint,
   reviewMovedCode,
+  reviewKernelStack,
   reviewStack,
   reviewReturn,
   reviewDirection,

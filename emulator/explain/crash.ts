@@ -12,6 +12,9 @@ import { stackTop } from "./operands.ts";
 
 /** How far before the last exception to look for one whose handler raised it. */
 const LEAD_IN = 1 << 18;
+/** The same, where handlers were already faulting inside one another by then. */
+const LONGEST_LEAD_IN = 1 << 26;
+const DEEP_NESTING = 16;
 /** The longest that a handler is taken to spend on its panic message. */
 const LONGEST_PANIC = 1 << 28;
 /** A handler that halts this soon is taken to have panicked, even if it has given up its stack. */
@@ -41,10 +44,11 @@ export function findCrash(inquiry: Inquiry, recent: RecentExceptions): Crash | u
   const last = known?.time ?? inquiry.findLast((found) => cpu.events.exception.on(found), present, LONGEST_PANIC)?.time;
   if (last === undefined) return undefined;
 
-  const handlers = new OpenHandlers(cpu);
-  const laps = new Laps(cpu);
-  const from = Math.max(Math.min(last - LEAD_IN, known?.oldest ?? last), last - LONGEST_PANIC / 4);
-  inquiry.replay(from, last + 1, () => all(handlers.follow(), laps.follow()));
+  const from = Math.max(Math.min(last - LEAD_IN, known?.oldest ?? last), last - LONGEST_LEAD_IN);
+  const recently = follow(inquiry, from, last);
+  const isAvalanche =
+    recently.handlers.stack.length > DEEP_NESTING && recently.handlers.stack[0].time < from + LEAD_IN / 16;
+  const { handlers, laps } = isAvalanche ? follow(inquiry, last - LONGEST_LEAD_IN, last) : recently;
   if (laps.count >= FEWEST_LAPS && isStillLooping(inquiry, last, laps.length)) return loopOf(inquiry, laps);
 
   const isException = ({ source, time }: OpenHandler): boolean => source === "exception" || time === last;
@@ -55,6 +59,12 @@ export function findCrash(inquiry: Inquiry, recent: RecentExceptions): Crash | u
   const times = new Set([...open.slice(0, MOST_NESTED), ...(isTripleFault ? [last] : open.slice(-1))]);
   const troubles = [...times].flatMap((time) => troublesAt(inquiry, time));
   return troubles.length === 0 ? undefined : { troubles };
+}
+
+function follow(inquiry: Inquiry, from: number, last: number): { handlers: OpenHandlers; laps: Laps } {
+  const [handlers, laps] = [new OpenHandlers(inquiry.cpu), new Laps(inquiry.cpu)];
+  inquiry.replay(from, last + 1, () => all(handlers.follow(), laps.follow()));
+  return { handlers, laps };
 }
 
 /** A loop of many laps is studied at its beginning, so that no question has to replay them all. */

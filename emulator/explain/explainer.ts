@@ -126,7 +126,7 @@ export class Explainer {
     const settled = new Set<string>();
     for (const { topic, time, confirm } of this.journal.suspicions) {
       if (time >= inquiry.present || settled.has(topic)) continue;
-      const found = this.accept(confirm(inquiry, time), time);
+      const found = this.accept(inquiry, confirm(inquiry, time), time);
       if (found.length > 0) settled.add(topic);
       drafts.push(...found);
       if (found[0]?.severity === "fatal") break;
@@ -140,7 +140,7 @@ export class Explainer {
       for (const diagnosis of isDoubleFault(trouble) ? [] : DIAGNOSES) {
         inquiry.goto(trouble.time);
         const draft = diagnosis(inquiry, trouble);
-        if (draft) return this.accept(draft, trouble.time);
+        if (draft) return this.accept(inquiry, draft, trouble.time);
       }
     }
     return [];
@@ -149,12 +149,15 @@ export class Explainer {
   private review(inquiry: Inquiry): DatedDraft[] {
     return REVIEWS.flatMap((review) => {
       inquiry.goto(inquiry.present);
-      return this.accept(review(inquiry), inquiry.present);
+      return this.accept(inquiry, review(inquiry), inquiry.present);
     });
   }
 
-  private accept(draft: Draft | undefined, noticed: number): DatedDraft[] {
-    return !draft || this.options.disabled?.includes(draft.id) ? [] : [{ ...draft, onset: draft.onset ?? noticed }];
+  private accept({ situation }: Inquiry, draft: Draft | undefined, noticed: number): DatedDraft[] {
+    if (!draft || this.options.disabled?.includes(draft.id)) return [];
+    const onset = draft.onset ?? noticed;
+    if (draft.severity === "fatal") situation.breakdown = Math.min(situation.breakdown ?? onset, onset);
+    return [{ ...draft, onset }];
   }
 }
 

@@ -22,6 +22,8 @@ export interface Situation {
   state: "running" | "idle" | "ended";
   hasFailed: boolean;
   crash: Crash | undefined;
+  /** When the earliest fatal mistake found so far took effect. What came later is of no interest. */
+  breakdown?: number;
 }
 
 /** One explanation's travels in time. `close` puts the machine back. */
@@ -122,7 +124,10 @@ export class Inquiry {
     return last;
   }
 
-  /** When an instruction last changed any of `length` bytes at a physical address, or the bits of `mask` in the first. */
+  /**
+   * When an instruction last changed any of `length` bytes at a physical address, or the bits of `mask` in the first.
+   * Undefined if they came with the kernel's image, for which no loader is to blame.
+   */
   lastChange(address: number, length: number, before: number, mask = 0xff): number | undefined {
     const { memory } = this.machine;
     const read = (): string =>
@@ -139,7 +144,7 @@ export class Inquiry {
       });
     };
     const change = this.findLast(search, before);
-    return change?.value ? change.time : undefined;
+    return change?.value && !this.isLoading(change.time, address) ? change.time : undefined;
   }
 
   /** A search for every execution of some kind of instruction, which leaves all others at full speed. */
@@ -160,5 +165,11 @@ export class Inquiry {
   /** The instruction at CS:EIP. */
   currentInstruction(): Instruction | undefined {
     return this.view.instructionAt(this.cpu.instructionAddress, this.cpu.cs.size);
+  }
+
+  private isLoading(time: number, address: number): boolean {
+    this.goto(time);
+    if (this.currentInstruction()?.form.mnemonic.startsWith("ins")) return true;
+    return this.symbols.expectedByte(address) !== undefined && !this.symbols.sectionAt(this.cpu.instructionAddress);
   }
 }

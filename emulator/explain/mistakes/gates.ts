@@ -13,6 +13,8 @@ import { OpenHandlers } from "../handlers.ts";
 import type { Inquiry } from "../inquiry.ts";
 import { all, type Journal } from "../journal.ts";
 import { hasLoadedIdt } from "../operands.ts";
+import { currentPlace } from "../places.ts";
+import { describePlace } from "../render.ts";
 import { describeDelivery, describeViolation } from "../violations.ts";
 import { counted } from "../words.ts";
 import { isUsableGate, lastTableLoad } from "./table-pointers.ts";
@@ -121,7 +123,8 @@ export const idtTooShort: Diagnosis = (inquiry, { violation, time }) => {
   };
 };
 
-export const gatePrivilege: Diagnosis = ({ machine, cpu, situation }, { violation, time }) => {
+export const gatePrivilege: Diagnosis = (inquiry, { violation, time }) => {
+  const { machine, cpu, situation, view } = inquiry;
   if (violation.rule !== "gate-privilege") return undefined;
   const { vector, dpl, ring } = violation;
   // Kernels close these gates on purpose, and test that they are closed.
@@ -129,13 +132,17 @@ export const gatePrivilege: Diagnosis = ({ machine, cpu, situation }, { violatio
   const isReserved = vector < FIRST_FREE_VECTOR || bases.includes(vector & ~7);
   const wasHandled = situation.crash?.troubles.filter((trouble) => trouble.time === time).length === 1;
   if (isReserved && wasHandled) return undefined;
+  const address = gateAddress(cpu, vector);
+  const write = inquiry.lastChange((cpu.mmu.peekPhysical(address) ?? address) + ACCESS_BYTE, 1, time);
+  if (write !== undefined) inquiry.goto(write);
+  const origin = write === undefined ? `is at ${hex(address)}` : `was written at ${describePlace(currentPlace(view))}`;
   return {
     id: "gate-privilege",
     severity: "fatal",
     culprit: time,
     message: `ring ${ring} calls gate ${hex(vector, 2)}, whose DPL is ${dpl}`,
     details: [
-      `A gate's DPL is the outermost ring that may use it with INT, so the processor raised #GP. The gate is at ${hex(gateAddress(cpu, vector))}.`,
+      `A gate's DPL is the outermost ring that may use it with INT, so the processor raised #GP. The gate ${origin}.`,
     ],
     help: "give a system call's gate DPL 3: its type byte is 0xee, not 0x8e.",
   };

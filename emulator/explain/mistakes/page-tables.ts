@@ -16,6 +16,7 @@ import { labelled } from "../places.ts";
 const CACHING = PageBit.WriteThrough | PageBit.CacheDisable;
 const RIGHTS = PageBit.Present | PageBit.Writable | PageBit.User;
 const LARGE_PAGE = 4 * MiB;
+const HIGHER_HALF = 0x8000_0000;
 const SOON = 1 << 12;
 const MOST_TABLES = 512;
 const MOST_CHECKED_TABLES = 32;
@@ -134,7 +135,7 @@ function largeWithoutPse(inquiry: Inquiry, time: number, entry: Readonly<Step>, 
     culprit: inquiry.lastChange(entry.address, 1, time, PageBit.Large) ?? lastRootLoad(inquiry, time) ?? time,
     message: `${entryName(entry)} asks for a 4 MiB page, but CR4.PSE is clear`,
     details: [
-      `Without PSE the processor ignores bit 7 of the entry (${hex(entry.low)}), and takes whatever is at ` +
+      `The entry, at ${labelled(inquiry.view, entry.address, hex(entry.address))}, is ${hex(entry.low)}. Without PSE the processor ignores its bit 7, and takes whatever is at ` +
         `${hex(entry.low & Page.BaseMask)} for a page table.`,
     ],
     help: "set bit 4 of CR4 before you turn paging on.",
@@ -144,8 +145,9 @@ function largeWithoutPse(inquiry: Inquiry, time: number, entry: Readonly<Step>, 
 function hintAtPhysical({ mmu, memory }: Cpu, address: number): string[] {
   const { physical } = mmu.inspect(address);
   const isMapped = physical !== undefined && physical < memory.size;
+  if (isMapped) return [`That is a virtual address, which maps to ${hex(physical)}.`];
   return [
-    isMapped ? `That is a virtual address, which maps to ${hex(physical)}.` : "That looks like a virtual address.",
+    `That looks like a virtual address${address < HIGHER_HALF ? ", unless the kernel expects more RAM than --memory gives" : ""}.`,
   ];
 }
 

@@ -6,10 +6,13 @@ import { Reg, Seg } from "../../cpu/registers.ts";
 import type { Moment, Search } from "../../machine/history.ts";
 import { Access, Page, PageBit } from "../../memory/page.ts";
 import type { WriteEvent } from "../../memory/physical.ts";
+import { backtrace } from "../../symbols/backtrace.ts";
 import type { Diagnosis, Review } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
 import { all, type Unsubscribe } from "../journal.ts";
 import { hasLoadedIdt, stackTop } from "../operands.ts";
+import { currentPlace } from "../places.ts";
+import { describePlace } from "../render.ts";
 
 const LOOK_BACK = 1 << 24;
 /** PUSHAD reaches furthest below ESP. */
@@ -20,6 +23,9 @@ const TSS_SIZE = 104;
 const LARGEST_FRAME = 4 * Page.Size;
 const HELP =
   "look for a recursion without end or a large local array; or give the stack more room, with an unmapped page below it.";
+const FEWEST_RECURSIONS = 4;
+/** The ticks that one level of a recursion may take. */
+const LONGEST_LEVEL = 1 << 20;
 const NESTED_FAULTS = 3;
 const NESTING_HELP =
   "an exception's handler keeps raising exceptions itself, and each one pushes more. Cure the first of them.";
@@ -41,7 +47,7 @@ interface Overwrite {
 
 export const reviewStack: Review = (inquiry) => {
   const { cpu, situation, present, journal } = inquiry;
-  const end = Math.min(situation.crash?.troubles.at(-1)?.time ?? present, present);
+  const end = Math.min(situation.crash?.troubles.at(-1)?.time ?? present, situation.breakdown ?? present, present);
   const isDerailed = situation.crash !== undefined || journal.firstBlank.time < present || situation.state === "ended";
   if (!situation.hasFailed || (situation.state === "running" && !isDerailed)) return undefined;
   inquiry.goto(situation.crash?.troubles[0].time ?? present);
@@ -51,18 +57,37 @@ export const reviewStack: Review = (inquiry) => {
   if (!push) return undefined;
   const { victim, top } = push.value;
   const faults = new Set(situation.crash?.troubles.map(({ time }) => time).filter((time) => time < push.time));
+  const { culprit, subject, notes } = blameGrowth(inquiry, push.time);
   return {
     id: "stack-overflow",
     severity: "fatal",
-    culprit: push.time,
+    culprit,
     onset: push.time,
     message: `the stack grows into ${victim.name}`,
     details: [
-      `A stack grows downwards, and this one has come down to ${hex(top)}. This instruction overwrites ${victim.name}, which is in use there.`,
+      `A stack grows downwards, and this one has come down to ${hex(top)}. There, ${subject} overwrites ${victim.name}, which is in use.`,
+      ...notes,
     ],
     help: faults.size >= NESTED_FAULTS ? NESTING_HELP : HELP,
   };
 };
+
+/** In a recursion it is chance which instruction goes too far, so the recursive call answers for it. */
+function blameGrowth(inquiry: Inquiry, time: number): { culprit: number; subject: string; notes: string[] } {
+  const { cpu, symbols, view } = inquiry;
+  inquiry.goto(time);
+  const returns = backtrace(cpu, symbols).flatMap(({ kind, address }) => (kind === "call" ? [address] : []));
+  const repeated = returns.find((address) => returns.filter((other) => other === address).length >= FEWEST_RECURSIONS);
+  const place = describePlace(currentPlace(view));
+  const calls = inquiry.executions(
+    ({ form }) => form.mnemonic === "call",
+    () => cpu.instructionAddress + (inquiry.currentInstruction()?.length ?? 0) === repeated,
+  );
+  const call = repeated === undefined ? undefined : inquiry.findLast(calls, time + 1, LONGEST_LEVEL);
+  if (!call) return { culprit: time, subject: "this instruction", notes: [] };
+  const subject = call.time === time ? "this instruction" : `an instruction at ${place}`;
+  return { culprit: call.time, subject, notes: ["This call is on the stack again and again: it is a recursion."] };
+}
 
 function firstPush(inquiry: Inquiry, victims: readonly Victim[], end: number): Moment<Overwrite> | undefined {
   const { cpu } = inquiry;
@@ -187,13 +212,15 @@ export const stackOffItsPages: Diagnosis = (inquiry, { violation, during, time }
       ({ linear }) => Math.abs(stackTop(cpu) - linear) <= LONGEST_PUSH && found(),
     );
   if (!inquiry.findLast(wasAbove, time, LOOK_BACK)) return undefined;
+  const { culprit, notes } = blameGrowth(inquiry, time);
   return {
     id: "stack-overflow",
     severity: "fatal",
-    culprit: time,
+    culprit,
     message: "the kernel's stack has run out",
     details: [
       `Its lowest page begins at ${hex(bottom)}, and the processor has to push at ${hex(violation.linear)}. No handler can run without a stack.`,
+      ...notes,
     ],
     help: "look for a recursion without end or a large local array, or give the stack more room.",
   };

@@ -4,10 +4,11 @@ import { Selector } from "../../cpu/descriptor.ts";
 import { Kind } from "../../cpu/instruction.ts";
 import { Seg } from "../../cpu/registers.ts";
 import { stackField, tssLayout } from "../../cpu/tss.ts";
-import { Access, Page } from "../../memory/page.ts";
+import type { Search } from "../../machine/history.ts";
+import { Access } from "../../memory/page.ts";
 import { GuestView } from "../../symbols/guest-view.ts";
 import { Symbols } from "../../symbols/symbols.ts";
-import type { Diagnosis, Draft, Severity, Trouble } from "../draft.ts";
+import type { Diagnosis, Draft, Review, Severity, Trouble } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
 import type { Journal } from "../journal.ts";
 import { linearAddress } from "../operands.ts";
@@ -58,12 +59,32 @@ function tooSmall(culprit: number, limit: number, severity: Severity): Draft {
 }
 
 export const noKernelStack: Diagnosis = (inquiry, trouble) => {
-  const { cpu } = inquiry;
-  const problem = cpu.ring > 0 ? refusedStack(inquiry, trouble) : missingMemory(inquiry);
-  const entry =
-    problem &&
-    inquiry.findLast<number>((found) => cpu.events.privilege.on(({ ring }) => ring > 0 && found(ring)), trouble.time);
-  if (!problem || !entry) return undefined;
+  const problem = inquiry.cpu.ring > 0 && refusedStack(inquiry, trouble);
+  return problem ? blameEntry(inquiry, trouble.time, problem) : undefined;
+};
+
+/** Nothing refuses a push to where there is no RAM, and the handler fails later, in any way at all. */
+export const reviewKernelStack: Review = (inquiry) => {
+  const { cpu, machine, situation, present } = inquiry;
+  const lostStack = (): number | undefined => {
+    const stack = cpu.segments[Seg.TR].selector === 0 ? undefined : kernelStack(inquiry);
+    const physical = stack && cpu.mmu.peekPhysical(stack.top - 1);
+    return physical !== undefined && physical >= machine.memory.size ? stack?.esp : undefined;
+  };
+  const esp = situation.hasFailed && cpu.ring === 0 ? lostStack() : undefined;
+  if (esp === undefined) return undefined;
+  const problem = `ESP0 is ${hex(esp)}, and there is no RAM below that: whatever is pushed is lost.`;
+  const uses: Search<void> = (found) =>
+    cpu.events.privilege.on(({ ring }) => ring === 0 && lostStack() === esp && found());
+  const use = inquiry.findLast(uses, present);
+  const draft = use && blameEntry(inquiry, use.time, problem);
+  return draft && { ...draft, onset: use.time };
+};
+
+function blameEntry(inquiry: Inquiry, before: number, problem: string): Draft | undefined {
+  const { privilege } = inquiry.cpu.events;
+  const entry = inquiry.findLast<number>((found) => privilege.on(({ ring }) => ring > 0 && found(ring)), before);
+  if (!entry) return undefined;
   return {
     id: "no-kernel-stack",
     severity: "fatal",
@@ -75,7 +96,7 @@ export const noKernelStack: Diagnosis = (inquiry, trouble) => {
     ],
     help: "before you enter ring 3, set SS0 to the kernel's data selector and ESP0 to the top of a mapped stack, and execute LTR.",
   };
-};
+}
 
 function kernelStack({ cpu, view }: Inquiry): { ss: number; esp: number; top: number } | undefined {
   const { base, attributes } = cpu.segments[Seg.TR];
@@ -102,14 +123,4 @@ function refusedStack(inquiry: Inquiry, { violation, during }: Trouble): string 
     return `${holds}. ${stack.ss === 0 ? "SS0 was never set." : sentence(describeViolation(cpu, violation))}`;
   if (!isPageFault || (stack.top - violation.linear) >>> 0 > LONGEST_FRAME) return undefined;
   return `${holds}, and nothing can be pushed there: ${whyRefused(cpu.mmu.inspect(violation.linear), Access.SupervisorWrite)}.`;
-}
-
-/** Without paging nothing refuses a push to where there is no RAM, and the handler fails when it pops. */
-function missingMemory(inquiry: Inquiry): string | undefined {
-  const { cpu, machine } = inquiry;
-  const stack = cpu.segments[Seg.TR].selector === 0 ? undefined : kernelStack(inquiry);
-  const physical = stack && cpu.mmu.peekPhysical(stack.top - 1);
-  if (!stack || physical === undefined || physical < machine.memory.size) return undefined;
-  const isInUse = (stack.esp - cpu.context.esp + LONGEST_FRAME) >>> 0 < Page.Size;
-  return isInUse ? `ESP0 is ${hex(stack.esp)}, and there is no RAM below that: whatever is pushed is lost.` : undefined;
 }

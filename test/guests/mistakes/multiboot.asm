@@ -268,7 +268,13 @@ enter_ring_3:
 %ifdef SHORT_TSS
     mov word [gdt + 0x28], 0x20
 %endif
-%ifdef UNMAPPED_KERNEL_STACK
+%ifdef KERNEL_STACK_AT_ZERO
+    mov dword [tss + 4], 0
+    mov eax, cr0
+    btr eax, 31
+    mov cr0, eax
+    gate 0x80, divide_error, 0xEE00
+%elifdef UNMAPPED_KERNEL_STACK
     mov dword [tss + 4], HEAP + 0x8000
 %endif
     mov ax, 0x28
@@ -281,7 +287,7 @@ enter_ring_3:
     push STACK
     push 0x1B
     push user_program
-    retf                                ; blame UNMAPPED_KERNEL_STACK
+    retf                                ; blame UNMAPPED_KERNEL_STACK, blame KERNEL_STACK_AT_ZERO
 
 user_program:
 %ifdef TRIES_A_CLOSED_GATE

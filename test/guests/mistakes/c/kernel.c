@@ -236,9 +236,9 @@ static void add_table(void)
 }
 
 #ifdef STACK_OVERFLOW
-static int recurse(volatile int depth) /* blame STACK_OVERFLOW */
-{ /* blame STACK_OVERFLOW */
-    volatile int local = depth; /* blame STACK_OVERFLOW */
+static int recurse(volatile int depth)
+{
+    volatile int local = depth;
     return depth < 0 ? 0 : recurse(depth + 1) - local; /* blame STACK_OVERFLOW */
 }
 #endif
