@@ -1,18 +1,17 @@
 // The debugger's loop: it reads a command and runs it, and meanwhile attends to keys, signals and real time.
 import { Debugger } from "../debugger/debugger.ts";
 import { Shell } from "../debugger/shell.ts";
-import type { Progress, Sliced } from "../debugger/target.ts";
+import type { Sliced } from "../debugger/target.ts";
 import type { Run } from "../explain/run.ts";
 import { InputRouter } from "../host/input-router.ts";
 import type { RunOptions } from "../host/options.ts";
+import { LIVE_HINT, LiveGuest } from "./debug-live.ts";
 import { type CommandSource, openScript, Terminal } from "./debug-terminal.ts";
-import { Pacer } from "./pacer.ts";
 import { isTerminal, nextTurn, type Sink, standardError, standardOutput } from "./streams.ts";
 
 const TURN_MILLISECONDS = 20;
-const NAP_MILLISECONDS = 500;
 /** Keys that come sooner than this after a command has begun are the next command, typed ahead. */
-const TYPE_AHEAD_MILLISECONDS = 400;
+const TYPE_AHEAD_MILLISECONDS = 1000;
 
 /** Breakpoints and displays outlast a `detach`. */
 const prompts = new WeakMap<Run, Prompt>();
@@ -22,7 +21,7 @@ export async function debugRun(run: Run): Promise<"resume" | "quit"> {
   const prompt = prompts.get(run) ?? new Prompt(run, {});
   prompts.set(run, prompt);
   prompt.debug.lastPause = { reason: "interrupted", direction: "forward", hits: [] };
-  return prompt.converse('"detach" lets the guest run on, and "help" lists the commands.');
+  return prompt.converse('"help" lists the commands, and "detach" leaves.');
 }
 
 export class Prompt {
@@ -32,7 +31,7 @@ export class Prompt {
   private router: InputRouter | undefined;
   private farewell: "resume" | "quit" | undefined;
   private isBusy = false;
-  private wake = (): void => {};
+  private live: LiveGuest | undefined;
 
   constructor(
     private readonly run: Run,
@@ -42,8 +41,8 @@ export class Prompt {
     this.debug.limit = options.maxInstructions ?? this.debug.limit;
     this.shell = new Shell(this.debug, {
       hasColour: isTerminal(1) && isTerminal(2) && !process.env.NO_COLOR && process.env.TERM !== "dumb",
-      print: (text) => say(standardOutput, text),
-      complain: (text) => say(standardError, text),
+      print: (text) => this.say(standardOutput, text),
+      complain: (text) => this.say(standardError, text),
       leave: (how) => {
         this.farewell = how;
       },
@@ -58,7 +57,7 @@ export class Prompt {
     try {
       if (first) await this.perform(first);
       const source = this.open();
-      if (source instanceof Terminal) say(standardOutput, `${hint}\n`);
+      if (source instanceof Terminal) this.say(standardOutput, `${hint} ${LIVE_HINT}\n`);
       shell.showPause();
       while (!this.farewell && !standardOutput.failure) {
         const line = await source.next();
@@ -67,6 +66,7 @@ export class Prompt {
       }
       return this.farewell ?? "quit";
     } finally {
+      this.live?.close();
       process.off("SIGINT", this.onSignal);
       this.source?.close();
     }
@@ -76,7 +76,7 @@ export class Prompt {
   quit(): void {
     this.farewell = "quit";
     this.debug.interrupt();
-    this.wake();
+    this.live?.wake();
     this.source?.close();
   }
 
@@ -88,7 +88,7 @@ export class Prompt {
     const terminal = new Terminal((line) => this.shell.complete(line));
     terminal.onKey = (isInterrupt) => {
       if (isInterrupt) this.debug.interrupt();
-      this.wake();
+      this.live?.wake();
     };
     const { input = "auto" } = this.options;
     if (input !== "none") this.router = new InputRouter(this.run.machine, input, () => {});
@@ -97,59 +97,44 @@ export class Prompt {
   }
 
   private async perform(work: Sliced<unknown>): Promise<void> {
+    const { debug, source, router } = this;
+    const { machine } = debug;
     const began = Date.now();
     let nextTurnAt = began + TURN_MILLISECONDS;
-    let pacer: Pacer | undefined;
     this.isBusy = true;
-    this.debug.waitsForInput = this.router !== undefined;
-    try {
-      for (const progress of work) {
-        const { source } = this;
-        const isWatched = source instanceof Terminal && progress !== "seeking" && !this.run.machine.isReplaying;
-        if (isWatched && (progress === "waiting" || Date.now() - began >= TYPE_AHEAD_MILLISECONDS)) {
-          if (!pacer && this.router) say(standardOutput, "(Keys now go to the guest. Ctrl-C stops it.)\n");
-          pacer ??= new Pacer(this.run.machine);
-          await this.keepCompany(source, pacer, progress);
-        }
-        if (Date.now() < nextTurnAt) continue;
-        standardOutput.flush();
-        await nextTurn();
-        nextTurnAt = Date.now() + TURN_MILLISECONDS;
-        if (standardOutput.failure) this.quit();
+    debug.waitsForInput = router !== undefined;
+    for (const progress of work) {
+      const isWaiting = progress === "waiting";
+      const isLong = progress !== "seeking" && !machine.isReplaying && Date.now() - began >= TYPE_AHEAD_MILLISECONDS;
+      if (isWaiting && !router?.couldWake) {
+        debug.waitsForInput = false;
+      } else if (source instanceof Terminal && (isWaiting || isLong)) {
+        this.live ??= new LiveGuest(machine, source, router);
+        await this.live.attend(isWaiting);
       }
-    } finally {
-      this.isBusy = false;
-      pacer?.dispose();
-      if (!standardOutput.isAtLineStart) standardOutput.write("\n");
+      if (Date.now() < nextTurnAt) continue;
+      if (!this.live) standardOutput.flush();
+      await nextTurn();
+      nextTurnAt = Date.now() + TURN_MILLISECONDS;
+      if (standardOutput.failure) this.quit();
     }
+    this.isBusy = false;
+    this.say(standardOutput, "");
   }
 
-  /** A guest that runs on for a while gets the user's keys, and keeps real time. */
-  private async keepCompany(terminal: Terminal, pacer: Pacer, progress: Progress): Promise<void> {
-    if (progress === "waiting" && !this.router?.couldWake) this.debug.waitsForInput = false;
-    if (this.router?.deliver(terminal, progress === "waiting")) return pacer.rouse();
-    const delay = progress === "waiting" && this.debug.waitsForInput ? NAP_MILLISECONDS : pacer.delay();
-    if (delay === 0) return;
+  /** The debugger's words start on a line of their own, whatever the guest or the trace has written. */
+  private say(sink: Sink, text: string): void {
+    this.live?.close();
+    this.live = undefined;
+    standardError.flush();
     standardOutput.flush();
-    await new Promise<void>((resolve) => {
-      const timer = setTimeout(resolve, delay);
-      this.wake = () => {
-        clearTimeout(timer);
-        resolve();
-      };
-    });
+    if (!standardOutput.isAtLineStart) standardOutput.write("\n");
+    sink.write(text);
   }
 
   private readonly onSignal = (): void => {
     if (!this.isBusy) this.quit();
     this.debug.interrupt();
-    this.wake();
+    this.live?.wake();
   };
-}
-
-/** The debugger's words start on a line of their own, whatever the guest has written. */
-function say(sink: Sink, text: string): void {
-  standardOutput.flush();
-  if (!standardOutput.isAtLineStart) standardOutput.write("\n");
-  sink.write(text);
 }

@@ -13,9 +13,9 @@ const LOOPBACK = "127.0.0.1";
 const GREETING = /^[+$\-\cC]/;
 const TURN_MILLISECONDS = 20;
 
-export interface ServeOptions {
-  /** Called between two slices of a move. */
-  readonly between?: (progress: Progress) => void | Promise<void>;
+interface ServeOptions {
+  /** Called between two slices of a move. On "waiting" it should wait a while for input. */
+  readonly between: (progress: Progress) => void | Promise<void>;
   readonly limit?: number;
 }
 
@@ -108,7 +108,7 @@ export class GdbServer {
   }
 
   /** Waits for GDB, and lets it drive the machine until it leaves or the guest ends. */
-  async serve(run: Run, { between, limit }: ServeOptions = {}): Promise<NonNullable<GdbStub["farewell"]>> {
+  async serve(run: Run, { between, limit }: ServeOptions): Promise<NonNullable<GdbStub["farewell"]>> {
     const connection = await this.call();
     const debug = new Debugger(run);
     debug.waitsForInput = true;
@@ -121,7 +121,7 @@ export class GdbServer {
       for (let packet = await connection.next(); packet !== undefined; packet = await connection.next()) {
         let nextTurnAt = Date.now() + TURN_MILLISECONDS;
         for (const progress of stub.answer(packet)) {
-          await between?.(progress);
+          await between(progress);
           if (Date.now() >= nextTurnAt) {
             await nextTurn();
             nextTurnAt = Date.now() + TURN_MILLISECONDS;

@@ -28,7 +28,10 @@ export class LiveScreen {
   /** The first row on view, in a terminal that is too small for all. */
   private top = 0;
 
-  constructor(private readonly vga: Vga) {}
+  constructor(
+    private readonly vga: Vga,
+    private readonly hint = KEY_HINT,
+  ) {}
 
   /** Takes over the terminal, and brings it up to date. */
   draw(): void {
@@ -44,7 +47,7 @@ export class LiveScreen {
     const focus = Math.max(cursor?.row ?? 0, lastUsed);
     this.top = Math.max(0, Math.min(focus - height + 1, cursor?.row ?? focus));
     const lines = cells.slice(this.top, this.top + height).map((row) => paint(row.slice(0, width), palette));
-    if (height > cells.length) lines.push(`${CSI}${Style.Dim}m${KEY_HINT}${PLAIN}`);
+    if (height > cells.length) lines.push(`${CSI}${Style.Dim}m${this.hint}${PLAIN}`);
 
     let text = this.drawn ? "" : Canvas.Enter;
     if (this.size !== size || this.drawn?.length !== lines.length) [text, this.drawn] = [`${text}${CSI}2J`, []];

@@ -51,9 +51,9 @@ export class Lookout {
     this.disarm = together(points.map((point) => this.arm(point)));
   }
 
-  /** Whether `review` must be called after every step. */
+  /** Whether `review` must be called after every step. Nothing changes in HLT, until an interrupt. */
   get needsSingleSteps(): boolean {
-    return this.values.size > 0;
+    return this.values.size > 0 && this.cpu.activity !== "halted";
   }
 
   /** Call this whenever the machine has stopped. Conditions then see what the step has done. */
@@ -95,7 +95,7 @@ export class Lookout {
         return together([this.armLinear(point, trigger), this.armPhysical(point, trigger)]);
       case "value":
         this.sample(point);
-        return () => {};
+        return this.cpu.events.interrupt.on(() => this.machine.requestStop());
       default:
         return events(
           this.machine,

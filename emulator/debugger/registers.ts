@@ -55,6 +55,10 @@ export const REGISTERS: ReadonlyMap<string, Register> = new Map<string, Register
     [`${name}_base`, { size: 4, read: (cpu) => cpu.segments[index].base >>> 0 }],
   ]),
   ...[0, 2, 3, 4].map((number): [string, Register] => [`cr${number}`, control(number)]),
+  ...[0, 1, 2, 3, 6, 7].map((number): [string, Register] => [
+    `dr${number}`,
+    { size: 4, read: (cpu) => cpu.debug.save().values[number] >>> 0 },
+  ]),
   ["efer", { size: 4, read: (cpu) => cpu.system.efer >>> 0 }],
   ["ldtr", { size: 2, read: (cpu) => cpu.segments[Seg.LDTR].selector }],
   ["tr", { size: 2, read: (cpu) => cpu.segments[Seg.TR].selector }],

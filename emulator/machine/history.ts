@@ -1,11 +1,12 @@
 import { MiB } from "../common/sizes.ts";
+import type { DiskState } from "../devices/disk.ts";
 import type { WriteEvent } from "../memory/physical.ts";
 import type { Machine, Snapshot, Stop } from "./machine.ts";
 
 export interface HistoryOptions {
   /** Ticks between snapshots near the present. */
   readonly interval: number;
-  /** Host memory for snapshots, in bytes, beyond two copies of the RAM in use: the first snapshot and the last. */
+  /** Host memory for snapshots, in bytes, beyond two copies of what the guest has written: the first snapshot and the last. */
   readonly budget: number;
 }
 
@@ -20,6 +21,8 @@ const FOOTHOLDS = [1 << 17, 1 << 12, 1 << 8];
 
 interface Kept {
   readonly snapshot: Snapshot;
+  /** Each disk's written blocks. */
+  readonly disks: readonly DiskState[];
   /** What it holds that the snapshot after it no longer does. */
   bytes: number;
 }
@@ -151,7 +154,8 @@ export class History {
 
   private record(): void {
     const index = this.kept.length === 0 ? 0 : this.indexAt(this.machine.now) + 1;
-    this.kept.splice(index, 0, { snapshot: this.machine.save(), bytes: 0 });
+    const disks = this.machine.board.allDisks.map((disk) => disk.save());
+    this.kept.splice(index, 0, { snapshot: this.machine.save(), disks, bytes: 0 });
     this.measure(index - 1);
     this.measure(index);
     while (this.kept.length > MAX_SNAPSHOTS || this.bytes > this.options.budget) {
@@ -177,5 +181,10 @@ export class History {
     if (!kept || !later) return;
     const { memory, cpu } = kept.snapshot;
     kept.bytes = memory.ram.bytesBeyond(later.snapshot.memory.ram) + cpu.tlb.byteLength;
+    for (const [disk, { blocks }] of kept.disks.entries()) {
+      const shared = later.disks[disk].blocks;
+      if (blocks === shared) continue;
+      for (const [number, block] of blocks) if (shared.get(number) !== block) kept.bytes += block.length;
+    }
   }
 }

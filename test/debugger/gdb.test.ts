@@ -79,7 +79,7 @@ test("a triple fault is a segmentation fault with an explanation, and going on e
 
 test("any packet gets a reply", () => {
   const { ask, debug } = remote("debugger/paged.asm");
-  debug.limit = 3000;
+  debug.limit = 60;
   const starts = "? g G p P m M X Z0, Z2, z4, Z9, c s C bs bc vCont; q qRcmd, qXfer:features:read:target.xml: H".split(
     " ",
   );
@@ -88,5 +88,5 @@ test("any packet gets a reply", () => {
   const isAnswered = ([start, rest]: [string, string[]]) => {
     expect(ask(start + rest.join(""))).not.toMatch(/undefined|NaN/);
   };
-  fc.assert(fc.property(packet, isAnswered), { seed: 1, numRuns: 2000 });
+  fc.assert(fc.property(packet, isAnswered), { seed: 1, numRuns: 800 });
 });

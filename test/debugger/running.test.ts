@@ -62,12 +62,14 @@ test.each([
   expect(moments(backward).map(([, , after]) => after)).toEqual(there.reverse());
 });
 
-test("reverse-next passes a long loop within one line, and all its page faults, as one step", () => {
-  const { say, machine } = debugging();
-  say("break hog", "continue", "delete");
+test("next and reverse-next pass a loop within one line as one step, also at the start of a routine", () => {
+  const { say, machine } = debugging("debugger/offsets.asm", "DELAY");
+  say("break delay", "continue", "delete");
   const { now } = machine;
-  expect(say("goto +500000", "catch iret if $cpl == 3", "continue", "delete", "reverse-next")).toContain("<hog>");
-  expect(machine.now).toBeLessThanOrEqual(now);
+  expect(say("next")).toMatch(/\n\d+ +ret\n/);
+  expect(machine.now).toBe(now + 1 + 50_000);
+  say("reverse-next");
+  expect(machine.now).toBe(now);
 });
 
 test("reverse-finish goes to the call, or to the instruction that faulted", () => {

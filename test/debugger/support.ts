@@ -7,16 +7,17 @@ import { complete } from "../../emulator/debugger/target.ts";
 import { Run } from "../../emulator/explain/run.ts";
 import { type LoadedGuest, loadGuest } from "../../emulator/host/guest.ts";
 import type { Machine } from "../../emulator/machine/machine.ts";
+import type { Symbols } from "../../emulator/symbols/symbols.ts";
 
-const guests = new Map<string, LoadedGuest>();
+const guests = new Map<string, { guest: LoadedGuest; symbols?: Symbols }>();
 
 /** Opens a guest from test/guests, or else the sample kernel. */
 export function debugging(name?: string, ...define: string[]) {
   const key = [name, ...define].join();
   const image = name && fileURLToPath(new URL(`../guests/${name}`, import.meta.url));
-  const guest = guests.get(key) ?? loadGuest(image ? { image, define, memory: 8 << 20 } : {});
-  guests.set(key, guest);
-  const run = new Run(guest);
+  const { guest, symbols } = guests.get(key) ?? { guest: loadGuest(image ? { image, define, memory: 4 << 20 } : {}) };
+  const run = new Run(guest, { symbols });
+  guests.set(key, { guest, symbols: run.symbols });
   onTestFinished(() => run.dispose());
   const debug = new Debugger(run);
   let printed = "";

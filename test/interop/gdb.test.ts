@@ -62,8 +62,9 @@ test("GDB steps, watches, calls, writes and runs backwards", async () => {
     "\\$4 = 5",
     "Value = 0",
     "\\[ PE ET \\]",
-    "last written at count \\d+ by kernel_main at kernel.c:12",
     "exited with code 052",
+    // GDB prints what the monitor says on its standard error.
+    "last written at count \\d+ by kernel_main at kernel.c:12",
   ];
   expect(await said).toMatch(new RegExp(expected.join(".*"), "s"));
   expect(await server.ended).toMatchObject({ status: 1, stderr: expect.stringContaining("value 42") });

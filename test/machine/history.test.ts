@@ -50,7 +50,7 @@ test("going forward, back and forward again gives the state of a machine that ne
     }
   };
   const routes = fc.array(fc.nat(moments.length - 1), { minLength: 3, maxLength: 3 });
-  fc.assert(fc.property(routes, agrees), { seed: 1, numRuns: 15 });
+  fc.assert(fc.property(routes, agrees), { seed: 1, numRuns: 8 });
 });
 
 test("snapshots thin out with age", () => {

@@ -13,6 +13,7 @@ import { type Expression, parse, partsOf } from "./parser.ts";
 import { ADDRESS, isSize, pointerTo, type Type, UNSIGNED, wrap } from "./types.ts";
 
 const LONGEST_ARRAY = 64 * KiB;
+const ADDRESS_OPERATORS = ["unary &", "unary physical", "binary :"];
 
 export interface Address {
   readonly address: number;
@@ -60,15 +61,14 @@ export class Evaluator {
     return this.storageOf(inner, "contents") ?? { ...this.addressOf(expression), length };
   }
 
-  /** Whether `extent` is the way to watch it, as it is not something to be worked out afresh after each step. */
+  /** Whether it names memory or an address, and not a value that has to be worked out afresh after each step. */
   isPlace(text: string): boolean {
     const expression = parse(text);
     const isFixed = partsOf(expression).every(
       (part) => !readsMemory(part) && (part.kind !== "name" || this.names.bind(part.name).kind === "value"),
     );
-    const isAddress = "operator" in expression && ["&", ":", "physical"].includes(expression.operator);
-    const isPlain = expression.kind !== "binary" || expression.operator !== "&";
-    return isFixed || (isAddress && isPlain) || this.storageOf(expression, "contents") !== undefined;
+    const operator = "operator" in expression ? `${expression.kind} ${expression.operator}` : "";
+    return isFixed || ADDRESS_OPERATORS.includes(operator) || this.storageOf(expression, "contents") !== undefined;
   }
 
   /** For what is asked at every hit or stop. Its names are checked now, and it must change nothing. */

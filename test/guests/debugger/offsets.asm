@@ -7,6 +7,9 @@ start:
     mov ax, cs
     mov ds, ax
     mov si, greeting
+%ifdef DELAY
+    call delay
+%endif
 .next:
     call read_key
     out 0xe9, al
@@ -20,6 +23,18 @@ read_key:
     int 0x16
     mov [last_key], al
     ret
+
+%ifdef DELAY
+%macro pause_for 1
+    mov cx, %1
+%%again:
+    loop %%again
+%endmacro
+
+delay:
+    pause_for 50000
+    ret
+%endif
 
 greeting:   db "hi", 27, "[2J", 0
 last_key:   db 0
