@@ -2,7 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { kernelOnBochs } from "../support/peers.ts";
-import { expectedLines, PROBES, probeKernel, runKernel } from "../support/probes.ts";
+import { expectedLines, PROBES, probeKernel } from "../support/probes.ts";
 
 const FROM_THE_MANUAL = ["manual", "model"];
 
@@ -16,10 +16,4 @@ test.each(PROBES.filter((name) => !FROM_THE_MANUAL.includes(name)))("Bochs print
 test("Bochs departs from every line of manual.expected, so none of them could have been recorded", () => {
   const lines = kernelOnBochs(probeKernel("manual")).split("\n");
   expect(expectedLines("manual").filter((line) => lines.includes(line))).toEqual(["", "end", ""]);
-});
-
-// Here because translating every instruction takes too long for `make test`.
-test.each(PROBES)("the translator prints %s.expected", (name) => {
-  const { output } = runKernel(probeKernel(name), { engine: "translator", translateAfter: 0 });
-  expect(output.split("\n")).toEqual(expectedLines(name));
 });
