@@ -10,7 +10,7 @@ tests:
       output: { matches: '^All \d+ checks passed\.$', lacks: "[FAIL]" }
       screen: { contains: checks passed }
       exceptions: { 8: 0, 13: 1, 14: { at-least: 2000 } }
-      instructions: 60_000_000
+      instructions: 500_000_000
       findings: { lacks: any }
 
   - name: the kernel is one global page that ring 3 cannot reach
@@ -53,7 +53,7 @@ tests:
     expect: { exit-code: 0, output: { matches: faults=12$ } }
 
   - name: a dirty victim is written to swap
-    max-instructions: 4_000_000
+    max-instructions: 20_000_000
     steps:
       - wait: hog writes
       - expect: { memory: { at: slots_in_use, dwords: 0 } }

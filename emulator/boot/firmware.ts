@@ -43,10 +43,7 @@ export class Firmware {
     const { memory, ports } = parts;
     const { kernel, commandLine = "", modules = [], bootOrder = DEFAULT_BOOT_ORDER } = config;
     this.bios = { ...parts, data: new DataArea(memory), bootOrder, loads: this.loads };
-    if (kernel) {
-      const request = { name: kernel.name, ramSize: memory.size, commandLine, modules };
-      this.layout = naming(kernel.name, () => layOut(readKernel(kernel), request));
-    }
+    this.layout = kernel && layoutOf(kernel, memory.size, commandLine, modules);
     ports.attach(
       TRAP_PORT,
       1,
@@ -117,4 +114,17 @@ export class Firmware {
       if (isFromGuest) this.calls.emit({ vector, function: ax >> 8, ax, supported: call.supported, caller });
     }
   }
+}
+
+const layouts = new WeakMap<Medium, { readonly inputs: readonly unknown[]; readonly layout: Layout }>();
+
+/** A test suite boots one kernel over and over, so its last layout is kept. */
+function layoutOf(kernel: Medium, ramSize: number, commandLine: string, modules: readonly Module[]): Layout {
+  const inputs = [ramSize, commandLine, modules];
+  const known = layouts.get(kernel);
+  if (known?.inputs.every((input, index) => input === inputs[index])) return known.layout;
+  const request = { name: kernel.name, ramSize, commandLine, modules };
+  const layout = naming(kernel.name, () => layOut(readKernel(kernel), request));
+  layouts.set(kernel, { inputs, layout });
+  return layout;
 }

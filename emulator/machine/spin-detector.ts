@@ -9,6 +9,8 @@ export type Spin = "spinning" | "faulting";
 
 /** The longest loop that is recognised, in instructions. */
 const LONGEST_LAP = 160;
+/** Early in a run only short loops are looked for, so that a look takes no more than this share of the count. */
+const EARLY_LAP = { shortest: 8, share: 1 / 512 } as const;
 const SHORTEST_INTERVAL = 1 << 10;
 /** Up to this the interval doubles, because single steps are dear while the host has compiled nothing. */
 const EARLY_INTERVAL = 1 << 16;
@@ -59,7 +61,8 @@ export class SpinDetector {
   start(): void {
     this.registers = this.cpu.words.slice(0, Word.Eip + 1);
     this.flags = this.cpu.flags.value;
-    this.giveUpAt = this.cpu.counter.now + LONGEST_LAP;
+    const { now } = this.cpu.counter;
+    this.giveUpAt = now + Math.min(Math.max(now * EARLY_LAP.share, EARLY_LAP.shortest), LONGEST_LAP);
   }
 
   /** Call after each step while it is looking. */
@@ -112,6 +115,8 @@ export class SpinDetector {
 }
 
 const DOES_NOTHING = /^(nop|pause|hlt|sti|jmp 0x[0-9a-f]+)$/;
+/** The upper four bits of the short conditional jumps' opcodes. */
+const SHORT_BRANCHES = 0x7;
 const LONGEST_EMPTY_LOOP = 8;
 
 /** Whether the code at EIP is a loop such as `jmp $` or `hlt; jmp`, which no interrupt handler could end. */
@@ -120,6 +125,9 @@ export function isEmptyLoop(cpu: Cpu): boolean {
   for (let eip = cpu.eip >>> 0; !visited.has(eip); ) {
     visited.add(eip);
     const line = disassemble(cpu.mmu.peekBytes(cpu.cs.base + eip, MAX_LENGTH), eip, cpu.cs.size);
+    // `jc $` is how many loaders stop after an error.
+    const isJumpToItself = line?.target === eip && line.instruction.form.opcode >> 4 === SHORT_BRANCHES;
+    if (isJumpToItself) return cpu.flags.holds(line.instruction.condition);
     if (!line || !DOES_NOTHING.test(line.text) || visited.size > LONGEST_EMPTY_LOOP) return false;
     eip = line.target ?? eip + line.instruction.length;
   }

@@ -15,29 +15,40 @@ interface Program {
   symbols?: Symbols;
 }
 
-export interface StartedRun {
-  readonly run: Run;
-  /** Closes the files, and hands the memory on to the next run. */
-  close(): void;
-}
-
 export class Guests {
   private readonly programs = new Map<string, Program>();
+  private last: { readonly key: string; readonly guest: LoadedGuest } | undefined;
 
-  /** The disks are throwaway copies, whatever the options say. Throws an InputError if the guest cannot boot. */
-  start(options: RunOptions): StartedRun {
+  /**
+   * The run is good until the next one starts; dispose of it before then. Its disks are throwaway copies, whatever the
+   * options say. Throws an InputError if the guest cannot boot.
+   */
+  start({ seed, fillMemory, ...options }: RunOptions): Run {
     const program = this.programOf(options);
-    const guest = loadGuest(
-      { ...options, saveDisks: false },
-      (...source) => (program.assembly ??= assemble(...source)),
+    const guest = this.load(options, program);
+    program.symbols ??= new Symbols(guest.symbols, guest.readSource);
+    return new Run(
+      { ...guest, config: { ...guest.config, seed, fillMemory } },
+      {
+        symbols: program.symbols,
+        beforePowerOn: (machine, symbols) => options.trace && trace(machine, symbols, options.trace, writeTraceLine),
+      },
     );
-    try {
-      program.symbols ??= new Symbols(guest.symbols, guest.readSource);
-      return startRun(guest, options, program.symbols);
-    } catch (error) {
-      guest.close();
-      throw error;
-    }
+  }
+
+  /** Closes the image files. */
+  close(): void {
+    this.last?.guest.close();
+    this.last = undefined;
+  }
+
+  private load(options: RunOptions, program: Program): LoadedGuest {
+    const key = JSON.stringify(options);
+    if (this.last?.key === key) return this.last.guest;
+    this.close();
+    const assembleOnce: typeof assemble = (...source) => (program.assembly ??= assemble(...source));
+    this.last = { key, guest: loadGuest({ ...options, saveDisks: false }, assembleOnce) };
+    return this.last.guest;
   }
 
   private programOf({ image, define, symbols, disk, floppy, cdrom, bios }: RunOptions): Program {
@@ -49,18 +60,6 @@ export class Guests {
     for (const old of [...this.programs.keys()].slice(0, -KEPT_PROGRAMS)) this.programs.delete(old);
     return program;
   }
-}
-
-function startRun(guest: LoadedGuest, options: RunOptions, symbols: Symbols): StartedRun {
-  const run = new Run(guest, {
-    symbols,
-    beforePowerOn: (machine) => options.trace && trace(machine, symbols, options.trace, writeTraceLine),
-  });
-  const close = (): void => {
-    run.dispose();
-    guest.close();
-  };
-  return { run, close };
 }
 
 /** A worker's own stream would queue the lines without a bound until the test is over. */

@@ -7,7 +7,7 @@ import { parseOptions } from "../host/options.ts";
 import { enableBranchHints } from "../host/v8-flags.ts";
 import { Bookmarks } from "./bookmarks.ts";
 import { describeEnding } from "./ending.ts";
-import { Guests, type StartedRun } from "./guests.ts";
+import { Guests } from "./guests.ts";
 import { mappingOf, numberOf, readLinear, readPhysical, type Value } from "./inspection.ts";
 import { Pilot } from "./pilot.ts";
 import { postMortem } from "./post-mortem.ts";
@@ -26,7 +26,9 @@ const GOAL_KEYS = ["text", "pattern", "symbol", "instructions"] as const;
 enableBranchHints();
 
 export class LibraryPc {
-  private started: StartedRun | undefined;
+  /** Its own, because a watcher may have rebuilt the image since the last boot. */
+  private readonly guests = new Guests();
+  private isClosed = false;
   private readonly pilot: Pilot;
   private readonly bookmarks: Bookmarks;
 
@@ -34,9 +36,12 @@ export class LibraryPc {
     const wrong = Object.keys(values).find((key) => !OPTION_NAMES.includes(key));
     if (wrong) throw new InputError(`there is no option named ${wrong}${suggestion(wrong, OPTION_NAMES)}`);
     const options = parseOptions(values);
-    // A watcher may have rebuilt the image since the last boot, so nothing is kept from one to the next.
-    this.started = new Guests().start(options);
-    this.pilot = new Pilot(this.started.run, options, true);
+    try {
+      this.pilot = new Pilot(this.guests.start(options), options, true);
+    } catch (error) {
+      this.guests.close();
+      throw error;
+    }
     this.bookmarks = new Bookmarks(this.pilot);
   }
 
@@ -137,13 +142,15 @@ export class LibraryPc {
   }
 
   close(): void {
-    this.started?.close();
-    this.started = undefined;
+    if (this.isClosed) return;
+    this.isClosed = true;
+    this.pilot.run.dispose();
+    this.guests.close();
   }
 
   /** The memory of a closed machine may be another's by now. */
   private assertOpen(): void {
-    if (!this.started) throw new InputError("this machine has been closed");
+    if (this.isClosed) throw new InputError("this machine has been closed");
   }
 
   private get livePilot(): Pilot {

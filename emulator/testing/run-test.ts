@@ -70,7 +70,7 @@ function attempt({ test, seed, updates, covers }: Job, guests: Guests): Omit<Res
   const options = seed === undefined ? test.options : { ...test.options, ...optionsOfSeed(test.options, seed) };
   const writesFiles = seed === undefined && (options.report ?? options.screenshot ?? options.record) !== undefined;
   if (writesFiles) checkResultFiles(options);
-  const { run, close } = guests.start(options);
+  const run = guests.start(options);
   try {
     const coverage = covers ? new Coverage(run) : undefined;
     const goldens = { folder: test.folder, updates: updates ? new Map<string, string>() : undefined };
@@ -91,6 +91,6 @@ function attempt({ test, seed, updates, covers }: Job, guests: Guests): Omit<Res
     for (const [path, text] of goldens.updates ?? []) writeGolden(path, text);
     return { ...result, updated: [...(goldens.updates?.keys() ?? [])].map(shortPath) };
   } finally {
-    close();
+    run.dispose();
   }
 }

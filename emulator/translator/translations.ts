@@ -4,9 +4,9 @@ import type { Instruction } from "../cpu/instruction.ts";
 import { Page } from "../memory/page.ts";
 import type { PhysicalMemory } from "../memory/physical.ts";
 import type { Selection } from "./blocks.ts";
-import { compile } from "./compiler.ts";
 import { createDispatcher, type Dispatcher, type Resolve } from "./dispatcher.ts";
 import { Entry, type Exit, HELPERS, Mode, REGION_COUNT, SLOT_COUNT, Table } from "./layout.ts";
+import { compileOnce } from "./module-cache.ts";
 
 /** Past this many instructions in all regions together, the cache starts again. */
 const MAX_INSTRUCTIONS = 100_000;
@@ -48,7 +48,9 @@ export class Translations {
   private readonly frameSlots: Uint16Array;
   private readonly entries: Int32Array;
   private readonly slots = new Array<Translation | undefined>(SLOT_COUNT);
-  private readonly freeRegions = Array.from({ length: REGION_COUNT - 1 }, (_, i) => REGION_COUNT - 1 - i);
+  /** Numbers that were used and are free again. All from `nextRegion` on are free too. */
+  private readonly freeRegions: number[] = [];
+  private nextRegion = 1;
   /** By linear address plus mode, newest first. */
   private readonly rivals = new Map<number, Translation[]>();
   private instructionCount = 0;
@@ -86,7 +88,8 @@ export class Translations {
 
   /** Compiles a region. It takes over its entries from the site's other regions. */
   add(site: Site, selection: Selection): void {
-    const isFull = this.instructionCount > MAX_INSTRUCTIONS || this.freeRegions.length === 0;
+    const lacksRegion = this.freeRegions.length === 0 && this.nextRegion === REGION_COUNT;
+    const isFull = this.instructionCount > MAX_INSTRUCTIONS || lacksRegion;
     if (isFull || (this.slotOf(site) === 0 && this.freeSlot() < 0)) this.clear();
     const translation = this.slots[this.slotOf(site)] ?? this.create(site);
     const { slot, address, mode, instructions, bytes } = translation;
@@ -96,8 +99,8 @@ export class Translations {
     bytes.set(this.memory.ram.subarray(site.page.frame * Page.Size, (site.page.frame + 1) * Page.Size));
     for (const [offset, instruction] of selection.instructions) instructions.set(offset, instruction);
 
-    const region = this.freeRegions.pop() as number;
-    const { module, entries } = compile({ ...selection, address, mode, slot, region });
+    const region = this.freeRegions.pop() ?? this.nextRegion++;
+    const { module, entries } = compileOnce({ ...selection, address, mode, slot, region }, bytes);
     this.table.set(region, this.instantiate(module));
     translation.regions.set(region, selection.instructions.size);
     this.instructionCount += selection.instructions.size;
@@ -130,7 +133,7 @@ export class Translations {
   }
 
   clear(): void {
-    for (const translation of this.slots) if (translation) this.remove(translation);
+    for (const translation of [...this.rivals.values()].flat()) this.remove(translation);
   }
 
   private create({ address, mode }: Site): Translation {

@@ -23,6 +23,9 @@ const WARM_UP = 32;
 /** At every so many visits to a page without a translation, the known ones are tried on it. */
 const REUSE_INTERVAL = 32;
 
+/** How many instructions all machines of this thread have run, until the warm-up is over. */
+let warmth = 0;
+
 interface ProfiledSite extends Site {
   readonly profile: Profile;
 }
@@ -52,8 +55,10 @@ export class Translator implements Engine {
   runSlice(): void {
     const { cpu, interpreter, resolver } = this;
     const { words } = cpu;
-    if (cpu.counter.now < this.threshold * WARM_UP) {
+    if (warmth < this.threshold * WARM_UP) {
+      const { now } = cpu.counter;
       interpreter.runSlice();
+      warmth += cpu.counter.now - now;
       return;
     }
     this.translations ??= new Translations(cpu.memory, interpreter.fetcher, resolver.resolve.bind(resolver));

@@ -1,6 +1,8 @@
-import { writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { afterAll, beforeAll } from "vitest";
 import { Guests } from "../../emulator/testing/guests.ts";
 import { type Job, runTest } from "../../emulator/testing/run-test.ts";
 import { findTests } from "../../emulator/testing/test-file.ts";
@@ -17,6 +19,15 @@ export function shell(...defines: string[]) {
 }
 
 const guests = new Guests();
+
+// A failure leaves its recording in the current folder.
+const [home, elsewhere] = [process.cwd(), mkdtempSync(join(tmpdir(), "faultline-"))];
+beforeAll(() => process.chdir(elsewhere));
+afterAll(() => {
+  guests.close();
+  process.chdir(home);
+  rmSync(elsewhere, { recursive: true });
+});
 
 /** Runs one test, given as the YAML of its keys, in this thread. Whatever it writes goes to `folder`. */
 export function runIn(folder: string, yaml: string, job: Omit<Job, "test"> = {}) {
