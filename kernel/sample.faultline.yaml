@@ -10,7 +10,7 @@ tests:
       output: { matches: '^All \d+ checks passed\.$', lacks: "[FAIL]" }
       screen: { contains: checks passed }
       exceptions: { 8: 0, 13: 1, 14: { at-least: 2000 } }
-      instructions: 500_000_000
+      instructions: 100_000_000
       findings: { lacks: any }
 
   - name: the kernel is one global page that ring 3 cannot reach

@@ -12,12 +12,13 @@ ATA_STATUS          equ 0x1F7               ; reading it acknowledges the interr
 ATA_CONTROL         equ 0x3F6
 ATA_QUIET_STATUS    equ 0x3F6               ; reading this one does not
 
-ATA_READ            equ 0x20
-ATA_WRITE           equ 0x30
+ATA_READ_MULTIPLE   equ 0xC4                ; these two interrupt once for each block, not for each sector
+ATA_WRITE_MULTIPLE  equ 0xC5
+ATA_SET_MULTIPLE    equ 0xC6                ; says how many sectors make a block
 ATA_IDENTIFY        equ 0xEC
 
 STATUS_ERROR        equ 1 << 0
-STATUS_WANTS_DATA   equ 1 << 3              ; DRQ: a sector is ready to cross, in either direction
+STATUS_WANTS_DATA   equ 1 << 3              ; DRQ: a block is ready to cross, in either direction
 STATUS_FAULT        equ 1 << 5
 STATUS_BUSY         equ 1 << 7              ; while it is set, the other bits mean nothing
 STATUS_OUTCOME      equ STATUS_BUSY | STATUS_FAULT | STATUS_WANTS_DATA | STATUS_ERROR
@@ -28,6 +29,7 @@ ATA_RESET           equ 1 << 2
 IDENTITY_SECTORS    equ 60 * 2              ; where the answer to IDENTIFY has the disk's size
 
 WORDS_PER_SECTOR    equ SECTOR_SIZE / 2
+WORDS_PER_PAGE      equ PAGE_SIZE / 2
 DISK_TIMEOUT_TICKS  equ 10 * TICKS_PER_SECOND
 DISK_RESET_TICKS    equ 3                   ; at least 2 ms
 DISK_QUICK_POLLS    equ 1000
@@ -44,27 +46,43 @@ set_up_disk:
     call start_disk_command
     jc .missing
     mov edi, disk_identity
-    call receive_sector
+    mov ecx, WORDS_PER_SECTOR
+    call receive_block
     jc .missing
+    call set_block_size
+    jc .too_old
     mov eax, [disk_identity + IDENTITY_SECTORS]
     mov [disk_sectors], eax
     restore eax, ecx, edx, edi
     ret
 .missing:
     panic `the boot disk must be the first ATA drive, and none answers there\n`
+.too_old:
+    panic `the disk cannot move a page as one block\n`
+
+; Makes a block as large as a page. Out: CF = the drive refused.
+set_block_size:
+    save eax, ecx
+    xor eax, eax
+    mov cl, ATA_SET_MULTIPLE
+    call start_disk_command
+    jc .done
+    call wait_for_disk
+    neg al                                  ; sets CF unless the drive is idle and content
+.done:
+    restore eax, ecx
+    ret
 
 ; In: EAX = the first sector, EDI = where the page goes. Out: CF = the disk failed.
 read_disk_page:
     save ecx, edi
     inc dword [pages_read]
-    mov cl, ATA_READ
+    mov cl, ATA_READ_MULTIPLE
     call start_disk_command
     jc .failed
-    mov ecx, SECTORS_PER_PAGE
-.next:
-    call receive_sector
+    mov ecx, WORDS_PER_PAGE
+    call receive_block
     jc .failed
-    loop .next
     restore ecx, edi
     ret
 .failed:
@@ -74,24 +92,24 @@ read_disk_page:
 ; In: EAX = the first sector, ESI = the page. Out: CF = the disk failed.
 ; Swap need not outlive the power, so the drive's cache is never flushed.
 write_disk_page:
-    save eax, ecx, esi
+    save eax, ecx, edx, esi
     inc dword [pages_written]
-    mov cl, ATA_WRITE
+    mov cl, ATA_WRITE_MULTIPLE
     call start_disk_command
     jc .failed
-    call poll_disk                          ; no interrupt asks for the first sector
-    mov ecx, SECTORS_PER_PAGE
-.next:
+    call poll_disk                          ; no interrupt asks for the data
     cmp al, STATUS_WANTS_DATA
     jne .failed
-    call send_sector
-    loop .next
-    test al, al                             ; after the last one, the drive should be idle and content
+    mov dx, ATA_DATA
+    mov ecx, WORDS_PER_PAGE
+    rep outsw
+    call wait_for_disk
+    test al, al                             ; the drive should be idle and content
     jnz .failed
-    restore eax, ecx, esi
+    restore eax, ecx, edx, esi
     ret
 .failed:
-    restore eax, ecx, esi
+    restore eax, ecx, edx, esi
     jmp recover_disk
 
 ; Starts a command on a page's worth of sectors.
@@ -116,29 +134,19 @@ start_disk_command:
     restore eax, ebx, edx
     ret
 
-; Waits for a sector and takes it. In: EDI = where it goes. Out: EDI = just past it, CF = none came.
-receive_sector:
+; Waits for a block and takes it. In: EDI = where it goes, ECX = its words. Out: EDI = just past it, CF = none came.
+receive_block:
     save eax, ecx, edx
     call wait_for_disk
     cmp al, STATUS_WANTS_DATA
     stc
     jne .done
     mov dx, ATA_DATA
-    mov ecx, WORDS_PER_SECTOR
     rep insw
     clc
 .done:
     restore eax, ecx, edx
     ret
-
-; Hands over a sector and waits for the drive. In: ESI = the sector. Out: ESI = just past it, AL = the outcome.
-send_sector:
-    save ecx, edx
-    mov dx, ATA_DATA
-    mov ecx, WORDS_PER_SECTOR
-    rep outsw
-    restore ecx, edx
-    jmp wait_for_disk
 
 ; Waits for a step that raises no interrupt, and is nearly always short. Out: as wait_for_disk.
 poll_disk:
@@ -181,6 +189,7 @@ recover_disk:
     write_port ATA_CONTROL, ATA_INTERRUPTS_ON
     mov eax, DISK_RESET_TICKS
     call wait_for_ticks
+    call set_block_size                     ; a reset may make the drive forget it
     restore eax, edx
     stc
     ret
