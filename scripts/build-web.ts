@@ -5,13 +5,14 @@ import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { type Files, GUEST_FOLDER, guestFiles } from "../emulator/cli/view-site.ts";
 import { loadGuest } from "../emulator/host/guest.ts";
+import { licencesOf } from "./licences.ts";
 
 const WEB = fileURLToPath(new URL("../emulator/web/", import.meta.url));
 const COPIED = ["index.html", "icon.svg"];
 
 /** `publish` writes a file under `dist`. */
 export async function buildWeb(dist: string, publish: (name: string, content: Uint8Array) => void): Promise<void> {
-  const { outputFiles } = await build({
+  const { outputFiles, metafile } = await build({
     entryPoints: { page: `${WEB}page/main.tsx`, style: `${WEB}page/style.css`, worker: `${WEB}worker/main.ts` },
     outdir: dist,
     bundle: true,
@@ -19,9 +20,11 @@ export async function buildWeb(dist: string, publish: (name: string, content: Ui
     target: "es2023",
     logLevel: "warning",
     write: false,
+    metafile: true,
   });
   mkdirSync(`${dist}/web/${GUEST_FOLDER}`, { recursive: true });
   for (const { path, contents } of outputFiles) publish(`web/${basename(path)}`, contents);
+  publish("web/licences.txt", Buffer.from(licencesOf([metafile])));
   for (const name of COPIED) publish(`web/${name}`, readFileSync(`${WEB}page/${name}`));
   for (const [url, file] of sampleFiles()) publish(`web/${url}`, file.read(0, file.size));
 }

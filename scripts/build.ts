@@ -3,18 +3,23 @@ import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { type BuildOptions, build } from "esbuild";
+import { type BuildOptions, build, type Metafile } from "esbuild";
 import { buildWeb } from "./build-web.ts";
 import { libraryDeclarations } from "./declarations.ts";
+import { licencesOf } from "./licences.ts";
 
 const DIST = "dist";
 /** A command that is starting at this moment may still want the bundle before this one. A package does not. */
 const KEEP_OLD_MILLISECONDS = ["pack", "publish"].includes(process.env.npm_command ?? "") ? 0 : 60_000;
 
+/** What went into each bundle. */
+const metafiles: Metafile[] = [];
+
 async function bundle(entry: string, options: BuildOptions): Promise<string> {
   const common: BuildOptions = { bundle: true, platform: "node", target: "node20", logLevel: "warning" };
-  const { outputFiles } = await build({ entryPoints: [entry], ...common, ...options, write: false });
-  return outputFiles[0].text;
+  const result = await build({ entryPoints: [entry], ...common, ...options, write: false, metafile: true });
+  metafiles.push(result.metafile);
+  return result.outputFiles[0].text;
 }
 
 /** Renaming means that nobody ever runs half a file. */
@@ -74,3 +79,4 @@ await Promise.all([buildCommand(), buildLibrary(), buildWeb(DIST, publish)]).cat
   if (!("errors" in error)) throw error;
   process.exit(1);
 });
+publish("licences.txt", licencesOf(metafiles));

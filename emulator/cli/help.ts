@@ -1,7 +1,7 @@
 // What yargs does for the command: help, the version, and arguments that are not plainly well formed.
 import yargs, { type Argv } from "yargs";
 import { InputError } from "../common/errors.ts";
-import { type OptionTable, spelling } from "../host/options.ts";
+import { OPTIONS, type OptionTable, spelling } from "../host/options.ts";
 import { packageVersion } from "../host/package.ts";
 import type { Given, Usage } from "./arguments.ts";
 import { standardOutput } from "./streams.ts";
@@ -17,6 +17,7 @@ export function answerWithoutCommand(args: readonly string[], commands: Record<s
 export function readWithYargs<Options>(args: readonly string[], usage: Usage<Options>): Given | undefined {
   const { command, summary, operand, examples = [] } = usage;
   const table: OptionTable = usage.options;
+  refuseOptionsOfRun(args, command, table);
   const [name, { help, many }] = [operand.toUpperCase(), table[operand]];
   const parser = newParser().version(false).strictOptions();
   parser.usage(`faultline ${command} [${name}${many ? "..." : ""}] [OPTIONS]\n\n${summary}\n\n${name}: ${help}.`);
@@ -34,6 +35,13 @@ export function readWithYargs<Options>(args: readonly string[], usage: Usage<Opt
     return [spelling(key), values.flat().map(String)] as const;
   });
   return Object.fromEntries(entries.filter(([, texts]) => texts.length > 0));
+}
+
+/** Whoever changes `run` to another command should hear that an option is not for it, and not that it is unknown. */
+function refuseOptionsOfRun(args: readonly string[], command: string, table: OptionTable): void {
+  const flags = args.map((arg) => arg.split("=")[0]);
+  const name = Object.keys(OPTIONS).find((each) => !(each in table) && flags.includes(`--${spelling(each)}`));
+  if (name) throw new InputError(`--${spelling(name)} is an option of "faultline run" that "${command}" does not take`);
 }
 
 function newParser(): Argv {

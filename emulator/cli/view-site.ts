@@ -5,8 +5,7 @@ import { InputError } from "../common/errors.ts";
 import { MiB } from "../common/sizes.ts";
 import type { Medium } from "../devices/wiring.ts";
 import type { Guest } from "../explain/run.ts";
-import { tryTo } from "../host/files.ts";
-import { readRegularFile } from "../host/symbol-files.ts";
+import { readRegularFile, tryTo } from "../host/files.ts";
 import { mediumOf } from "../machine/set-up.ts";
 import { Symbols } from "../symbols/symbols.ts";
 import { MANIFEST_NAME, MANIFEST_VERSION, type Manifest, type PublishedFile, type Stops } from "../web/manifest.ts";
@@ -14,7 +13,7 @@ import { MANIFEST_NAME, MANIFEST_VERSION, type Manifest, type PublishedFile, typ
 /** By URL, relative to the page. */
 export type Files = ReadonlyMap<string, Medium>;
 
-const PAGE_FILES = ["index.html", "page.js", "worker.js", "style.css", "icon.svg"];
+const PAGE_FILES = ["index.html", "page.js", "worker.js", "style.css", "icon.svg", "licences.txt"];
 export const GUEST_FOLDER = "guest";
 const LARGEST_PAGE_FILE = 16 * MiB;
 const CHUNK_SIZE = MiB;

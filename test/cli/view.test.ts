@@ -112,6 +112,20 @@ test("the command serves its guest until it is interrupted, and a second one can
   expect((await ended).status).toBe(0);
 });
 
+test("an option that only a run can use is refused as such", () => {
+  expect(faultline(["view", "--trace=paging"])).toMatchObject({
+    status: 2,
+    stderr: 'error: --trace is an option of "faultline run" that "view" does not take\n',
+  });
+});
+
+test("an export carries the licences of the code in it", () => {
+  inScratch((site) => {
+    faultline(["view", guestFile("workloads/empty.elf"), "--export", site]);
+    expect(readFileSync(join(site, "licences.txt"), "utf8")).toMatch(/^faultline .*^preact .*Copyright/ms);
+  });
+});
+
 test("an image that cannot be used is an error before anything is served", () => {
   expect(faultline(["view", "missing.img"])).toMatchObject({
     status: 2,
