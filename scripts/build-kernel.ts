@@ -2,12 +2,11 @@
 import { spawnSync } from "node:child_process";
 import { copyFileSync, existsSync, mkdirSync, readFileSync, truncateSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import { SAMPLE_DISK_SIZE } from "../emulator/machine/set-up.ts";
 
 const PREBUILT = "kernel/prebuilt";
 const STAGING = "build/kernel";
 const DISK = "build/sample.img";
-/** Ten cylinders of 16 heads and 63 sectors: the image and its swap space, in a shape that Bochs accepts. */
-const DISK_SIZE = 10 * 16 * 63 * 512;
 
 /** Returns whether NASM is there. Ends the script if it rejects the source. */
 function assemble(): boolean {
@@ -37,4 +36,4 @@ if (assemble()) {
   console.error(`NASM is not installed, so ${DISK} is made from ${PREBUILT}/sample.img.`);
 }
 copyFileSync(`${PREBUILT}/sample.img`, DISK);
-truncateSync(DISK, DISK_SIZE);
+truncateSync(DISK, SAMPLE_DISK_SIZE);

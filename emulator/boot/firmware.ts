@@ -25,7 +25,7 @@ export interface FirmwareConfig {
   readonly bootOrder?: readonly BootDevice[];
 }
 
-const DEFAULT_BOOT_ORDER: readonly BootDevice[] = ["disk", "floppy", "cdrom"];
+export const DEFAULT_BOOT_ORDER: readonly BootDevice[] = ["disk", "floppy", "cdrom"];
 const ZEROING_STEP = MiB;
 
 /** The BIOS and the Multiboot loader. It has no state of its own, so a snapshot of the machine covers it. */

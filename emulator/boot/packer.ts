@@ -1,3 +1,5 @@
+import { alignUp } from "../common/sizes.ts";
+
 /** Builds a little-endian structure, one field after another. */
 export class Packer {
   private readonly content: number[] = [];
@@ -57,8 +59,4 @@ export class Packer {
     }
     return this;
   }
-}
-
-export function alignUp(value: number, alignment: number): number {
-  return Math.ceil(value / alignment) * alignment;
 }

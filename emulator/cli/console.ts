@@ -5,17 +5,15 @@ import type { RunOptions } from "../host/options.ts";
 import { screenAsText } from "../host/screenshot.ts";
 import type { OutputSource } from "../machine/board.ts";
 import type { Machine } from "../machine/machine.ts";
-import { LiveScreen, RESET_TERMINAL } from "./live-screen.ts";
+import { Sleeper, Turns } from "./event-loop.ts";
+import { FRAME_MILLISECONDS, LiveScreen, RESET_TERMINAL } from "./live-screen.ts";
 import { Pacer } from "./pacer.ts";
 import { openStandardInput } from "./standard-input.ts";
-import { isInForeground, isTerminal, nextTurn, type Sink, standardError, standardOutput } from "./streams.ts";
+import { isInForeground, isTerminal, obeysEscapes, type Sink, standardError, standardOutput } from "./streams.ts";
 import { KEY_HINT, KeyFilter, type Request } from "./terminal-keys.ts";
 
-const FRAME_MILLISECONDS = 33;
 /** A run that is over, or has spoken on serial, by this time never takes over the terminal. */
 const FIRST_FRAME_MILLISECONDS = 150;
-/** Keys, signals and sockets are noticed only when the event loop turns. */
-const TURN_MILLISECONDS = 20;
 
 /** Where each of the guest's outputs goes, and the trace if not to standard error. */
 export type Sinks = Partial<Record<OutputSource | "trace", Sink>>;
@@ -31,9 +29,9 @@ export class GuestConsole {
   /** Whether the screen is what the user gets to see, rather than the guest's output. */
   private showsScreen: boolean;
   private nextFrame = 0;
-  private nextTurn = 0;
+  private turns = new Turns();
   private hasWarned = false;
-  private endSleep: (() => void) | undefined;
+  private readonly sleeper = new Sleeper();
 
   constructor(
     private readonly machine: Machine,
@@ -42,7 +40,7 @@ export class GuestConsole {
     private readonly onRequest: (request: Request) => void,
   ) {
     const { display = "auto", input = options.replay ? "none" : "auto" } = options;
-    const [isWatched, isTyped] = [isTerminal(1) && process.env.TERM !== "dumb", isTerminal(0)];
+    const [isWatched, isTyped] = [obeysEscapes(1), isTerminal(0)];
     // With its output in a file or a pager, the command leaves the terminal alone unless it is told otherwise.
     this.isLive = input !== "none" && isTyped && (isWatched || options.input !== undefined) && isInForeground();
     if (input !== "none" && (this.isLive || !isTyped)) {
@@ -78,7 +76,7 @@ export class GuestConsole {
   /** Takes the terminal, if there is one. */
   async open(): Promise<void> {
     this.nextFrame = Date.now() + FIRST_FRAME_MILLISECONDS;
-    this.nextTurn = Date.now() + TURN_MILLISECONDS;
+    this.turns = new Turns();
     if (!this.isLive) return;
     standardError.write(`${KEY_HINT}\n`);
     this.pacer = new Pacer(this.machine);
@@ -115,27 +113,19 @@ export class GuestConsole {
   async breathe(): Promise<void> {
     const delay = this.pacer?.delay() ?? 0;
     if (delay > 0) return this.sleep(delay);
-    if (Date.now() < this.nextTurn) return;
+    if (!this.turns.isDue) return;
     this.refresh();
-    await nextTurn();
-    this.nextTurn = Date.now() + TURN_MILLISECONDS;
+    await this.turns.give();
   }
 
   /** Shows what is new, and waits for input, for `wake`, or for the time to pass. */
   sleep(milliseconds: number): Promise<void> {
     const isFrameOwed = !this.refresh();
-    return new Promise((resolve) => {
-      const timer = setTimeout(() => this.wake(), Math.min(milliseconds, isFrameOwed ? FRAME_MILLISECONDS : Infinity));
-      this.endSleep = () => {
-        clearTimeout(timer);
-        resolve();
-      };
-    });
+    return this.sleeper.sleep(Math.min(milliseconds, isFrameOwed ? FRAME_MILLISECONDS : Infinity));
   }
 
   wake(): void {
-    this.endSleep?.();
-    this.endSleep = undefined;
+    this.sleeper.wake();
   }
 
   /** Returns false if it is too early to draw the screen again. */

@@ -1,21 +1,19 @@
 // A guest that runs on under the debugger, or waits for input, gets the user's keys and keeps real time.
 import type { InputRouter, InputSource } from "../host/input-router.ts";
 import type { Machine } from "../machine/machine.ts";
-import { LiveScreen } from "./live-screen.ts";
+import { NAP_MILLISECONDS, Sleeper } from "./event-loop.ts";
+import { FRAME_MILLISECONDS, LiveScreen } from "./live-screen.ts";
 import { Pacer } from "./pacer.ts";
 import { standardOutput } from "./streams.ts";
 
 export const LIVE_HINT = "While the guest runs, keys go to it, and Ctrl-C stops it.";
-
-const FRAME_MILLISECONDS = 33;
-const NAP_MILLISECONDS = 500;
 
 /** It lasts until the end of one command. */
 export class LiveGuest {
   private readonly pacer: Pacer;
   private readonly screen: LiveScreen;
   private nextFrame = 0;
-  private endSleep = (): void => {};
+  private readonly sleeper = new Sleeper();
 
   constructor(
     private readonly machine: Machine,
@@ -31,18 +29,11 @@ export class LiveGuest {
     if (this.router?.deliver(this.keys, isWaiting)) return this.pacer.rouse();
     const delay = isWaiting ? NAP_MILLISECONDS : this.pacer.delay();
     if (delay > 0 || Date.now() >= this.nextFrame) this.show();
-    if (delay === 0) return;
-    await new Promise<void>((resolve) => {
-      const timer = setTimeout(resolve, delay);
-      this.endSleep = () => {
-        clearTimeout(timer);
-        resolve();
-      };
-    });
+    if (delay > 0) await this.sleeper.sleep(delay);
   }
 
   wake(): void {
-    this.endSleep();
+    this.sleeper.wake();
   }
 
   close(): void {

@@ -7,9 +7,9 @@ import { InputRouter } from "../host/input-router.ts";
 import type { RunOptions } from "../host/options.ts";
 import { LIVE_HINT, LiveGuest } from "./debug-live.ts";
 import { type CommandSource, openScript, Terminal } from "./debug-terminal.ts";
-import { isTerminal, nextTurn, type Sink, standardError, standardOutput } from "./streams.ts";
+import { Turns } from "./event-loop.ts";
+import { isTerminal, type Sink, standardError, standardOutput, takesColour } from "./streams.ts";
 
-const TURN_MILLISECONDS = 20;
 /** Keys that come sooner than this after a command has begun are the next command, typed ahead. */
 const TYPE_AHEAD_MILLISECONDS = 1000;
 
@@ -40,7 +40,7 @@ export class Prompt {
     this.debug = new Debugger(run);
     this.debug.limit = options.maxInstructions ?? this.debug.limit;
     this.shell = new Shell(this.debug, {
-      hasColour: isTerminal(1) && isTerminal(2) && !process.env.NO_COLOR && process.env.TERM !== "dumb",
+      hasColour: takesColour(1) && takesColour(2),
       print: (text) => this.say(standardOutput, text),
       complain: (text) => this.say(standardError, text),
       leave: (how) => {
@@ -100,7 +100,7 @@ export class Prompt {
     const { debug, source, router } = this;
     const { machine } = debug;
     const began = Date.now();
-    let nextTurnAt = began + TURN_MILLISECONDS;
+    const turns = new Turns();
     this.isBusy = true;
     debug.waitsForInput = router !== undefined;
     for (const progress of work) {
@@ -112,10 +112,9 @@ export class Prompt {
         this.live ??= new LiveGuest(machine, source, router);
         await this.live.attend(isWaiting);
       }
-      if (Date.now() < nextTurnAt) continue;
+      if (!turns.isDue) continue;
       if (!this.live) standardOutput.flush();
-      await nextTurn();
-      nextTurnAt = Date.now() + TURN_MILLISECONDS;
+      await turns.give();
       if (standardOutput.failure) this.quit();
     }
     this.isBusy = false;

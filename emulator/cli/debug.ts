@@ -6,10 +6,9 @@ import { OPTIONS, type RunOptions, wholeNumber } from "../host/options.ts";
 import { checkResultFiles, writeResultFiles } from "../host/results.ts";
 import { readArguments, type Usage } from "./arguments.ts";
 import { Prompt } from "./debug-prompt.ts";
+import { afterSeconds } from "./event-loop.ts";
 import { finishRun, startRun } from "./perform.ts";
 import { standardError, standardOutput } from "./streams.ts";
-
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 const USAGE: Usage<RunOptions & { readonly at?: number }> = {
   command: "debug",
@@ -45,7 +44,7 @@ export async function main(args: readonly string[]): Promise<number> {
     status = STATUSES.limit;
     prompt.quit();
   };
-  const timer = timeout && setTimeout(giveUp, Math.min(timeout * 1000, LONGEST_TIMER));
+  const timer = afterSeconds(timeout, giveUp);
   const opening = at === undefined ? undefined : prompt.debug.goto(at, true);
   if (gdb !== undefined && opening) complete(opening);
   const farewell = gdb === undefined ? await prompt.converse('"help" lists the commands.', opening) : "resume";

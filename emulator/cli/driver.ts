@@ -4,15 +4,14 @@ import { MILLISECOND } from "../devices/crystal.ts";
 import type { Pause, Run } from "../explain/run.ts";
 import type { RunOptions } from "../host/options.ts";
 import { GuestConsole, type Sinks } from "./console.ts";
+import { afterSeconds, NAP_MILLISECONDS } from "./event-loop.ts";
 import type { GdbServer } from "./gdb-server.ts";
 import { Slicer } from "./slicer.ts";
 import { standardError } from "./streams.ts";
 
 const SIGNALS = ["SIGHUP", "SIGINT", "SIGTERM"] as const;
-const NAP_MILLISECONDS = 500;
 const NOTICE_MILLISECONDS = 3000;
 const REDRAW_MILLISECONDS = 100;
-const LONGEST_TIMER = 2 ** 31 - 1;
 /** Looking for a hang may replay the run, so it gets at most one part in this many of the time. */
 const HANG_CHECK_SHARE = 20;
 
@@ -53,7 +52,7 @@ export class Driver {
   /** Whatever ends it, the terminal is left as it was. */
   async drive(): Promise<Pause> {
     const { timeout, gdb, startsWithoutGdb } = this.options;
-    const timer = timeout && setTimeout(() => this.stop("timeout"), Math.min(timeout * 1000, LONGEST_TIMER));
+    const timer = afterSeconds(timeout, () => this.stop("timeout"));
     try {
       if (gdb !== undefined) this.gdb = await (await import("./gdb-server.ts")).GdbServer.listen(gdb);
       await this.attach();

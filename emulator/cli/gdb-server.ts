@@ -6,12 +6,12 @@ import { frame, PacketReader } from "../debugger/gdb/packets.ts";
 import { GdbStub } from "../debugger/gdb/stub.ts";
 import type { Progress } from "../debugger/target.ts";
 import type { Run } from "../explain/run.ts";
-import { nextTurn, standardError, standardOutput } from "./streams.ts";
+import { Turns } from "./event-loop.ts";
+import { standardError, standardOutput } from "./streams.ts";
 
 const LOOPBACK = "127.0.0.1";
 /** How GDB begins. A web page can also reach loopback, but it has to begin with an HTTP method. */
 const GREETING = /^[+$\-\cC]/;
-const TURN_MILLISECONDS = 20;
 
 interface ServeOptions {
   /** Called between two slices of a move. On "waiting" it should wait a while for input. */
@@ -119,13 +119,10 @@ export class GdbServer {
     });
     try {
       for (let packet = await connection.next(); packet !== undefined; packet = await connection.next()) {
-        let nextTurnAt = Date.now() + TURN_MILLISECONDS;
+        const turns = new Turns();
         for (const progress of stub.answer(packet)) {
           await between(progress);
-          if (Date.now() >= nextTurnAt) {
-            await nextTurn();
-            nextTurnAt = Date.now() + TURN_MILLISECONDS;
-          }
+          if (turns.isDue) await turns.give();
           if (connection.isInterrupted || !connection.isOpen) debug.interrupt();
         }
         connection.isInterrupted = false;

@@ -12,6 +12,8 @@ const Canvas = { Enter: `${CSI}?1049h${CSI}?7l`, Leave: `${CSI}?7h${CSI}?1049l` 
 const Style = { Dim: 2, Blink: 5, Foreground: 38, Background: 48 } as const;
 /** The 6 x 6 x 6 colours of a 256-colour terminal start at this index, and have these levels. */
 const CUBE = { first: 16, levels: [0, 95, 135, 175, 215, 255] } as const;
+/** The least time between two frames. */
+export const FRAME_MILLISECONDS = 33;
 /** A change of palette or start address leaves the text as it is, and shows within this many frames. */
 const MOST_SKIPPED_FRAMES = 15;
 

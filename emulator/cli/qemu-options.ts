@@ -9,6 +9,7 @@ import {
   optionNamed,
   parseByTable,
   path,
+  portNumber,
   type RunOptions,
   wholeNumber,
 } from "../host/options.ts";
@@ -257,7 +258,7 @@ function addDevice(settings: QemuSettings, list: string): boolean {
 
 function setGdbPort(settings: QemuSettings, device: string): void {
   const port = /^tcp:(?:localhost|127\.0\.0\.1)?:(\d+)(,|$)/.exec(device)?.[1];
-  settings.gdb = OPTIONS.gdb.parse(port ?? refuse(`${device} is not supported; use tcp::PORT, which is on 127.0.0.1`));
+  settings.gdb = portNumber(port ?? refuse(`${device} is not supported; use tcp::PORT, which is on 127.0.0.1`));
 }
 
 function addLogItems({ trace, ignored }: QemuSettings, list: string): void {

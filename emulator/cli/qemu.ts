@@ -1,6 +1,6 @@
 // `faultline qemu`: stands in for qemu-system-i386, so that a kernel's own Makefile can run it.
 import { openSync } from "node:fs";
-import type { BootDevice } from "../boot/bios/bios.ts";
+import { DEFAULT_BOOT_ORDER } from "../boot/firmware.ts";
 import { InputError } from "../common/errors.ts";
 import { MiB } from "../common/sizes.ts";
 import { printable } from "../common/text.ts";
@@ -21,9 +21,8 @@ import { type Destination, OWN_OPTIONS, QEMU_OPTIONS, type QemuSettings, readQem
 import { Sink, standardError, standardOutput } from "./streams.ts";
 import { KEY_HINT } from "./terminal-keys.ts";
 
-const DEFAULT_MEMORY = 128 * MiB;
+const QEMU_MEMORY = 128 * MiB;
 const ATA_POSITIONS = [0, 1, 2, 3];
-const BOOT_ORDER: readonly BootDevice[] = ["disk", "floppy", "cdrom"];
 const HELP_COLUMN = 28;
 
 export async function main(args: readonly string[]): Promise<number> {
@@ -93,13 +92,13 @@ function load(settings: QemuSettings, options: RunOptions): LoadedGuest {
   }
   const config: MachineConfig = {
     ...insertMedia(settings, files),
-    memorySize: settings.memory ?? DEFAULT_MEMORY,
+    memorySize: settings.memory ?? QEMU_MEMORY,
     kernel,
     commandLine: append,
     modules: modules.map((line) => readWhole(line.split(" ")[0], line)),
     bios: bios === undefined ? undefined : readRom(bios),
     // QEMU's BIOS goes on to the other drives too.
-    bootOrder: [...new Set([...(bootOrder ?? []), ...BOOT_ORDER])],
+    bootOrder: [...new Set([...(bootOrder ?? []), ...DEFAULT_BOOT_ORDER])],
     exitPort: settings.exitPort ?? null,
     powersOffOnReset: settings.noReboot,
     fillMemory: options.fillMemory,

@@ -1,4 +1,5 @@
 // Cuts a run into slices, between which the command looks at the world outside.
+import { lookInterval, nextLook } from "../machine/looks.ts";
 
 /** Input reaches a busy guest only at these counts, so that the same input gives the same run on any host. */
 const CHECKPOINTS = { nearest: 1 << 12, furthest: 1 << 20 } as const;
@@ -12,9 +13,8 @@ export class Slicer {
 
   /** Calls `run` with the count at which the slice is to end. */
   slice<Result>(now: number, run: (end: number) => Result): Result {
-    const eighth = 2 ** Math.floor(Math.log2(now / 8 + 1));
-    const interval = Math.min(Math.max(eighth, CHECKPOINTS.nearest), CHECKPOINTS.furthest);
-    this.checkpoint = (Math.floor(now / interval) + 1) * interval;
+    this.checkpoint = nextLook(now, CHECKPOINTS.nearest, CHECKPOINTS.furthest);
+    const interval = lookInterval(now, CHECKPOINTS.nearest, CHECKPOINTS.furthest);
     const began = Date.now();
     const result = run(Math.min(this.checkpoint, now + this.stride));
     const isSlow = Date.now() - began > LONGEST_SLICE_MILLISECONDS;

@@ -2,7 +2,7 @@
 import { fstatSync, readSync } from "node:fs";
 import { MiB } from "../common/sizes.ts";
 import type { InputSource } from "../host/input-router.ts";
-import { nextTurn } from "./streams.ts";
+import { nextTurn } from "./event-loop.ts";
 import type { KeyFilter } from "./terminal-keys.ts";
 
 /** Beyond this the writer has to wait. */

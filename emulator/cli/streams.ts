@@ -90,6 +90,15 @@ export function isTerminal(descriptor: 0 | 1 | 2): boolean {
   return process[(["stdin", "stdout", "stderr"] as const)[descriptor]].isTTY === true;
 }
 
+/** Whether it is a terminal that moves its cursor and sets colours when it is told to. */
+export function obeysEscapes(descriptor: 1 | 2): boolean {
+  return isTerminal(descriptor) && process.env.TERM !== "dumb";
+}
+
+export function takesColour(descriptor: 1 | 2): boolean {
+  return obeysEscapes(descriptor) && !process.env.NO_COLOR;
+}
+
 /** The system stops a background job that reads its terminal. Only Linux tells beforehand. */
 export function isInForeground(): boolean {
   try {
@@ -99,9 +108,4 @@ export function isInForeground(): boolean {
   } catch {
     return true;
   }
-}
-
-/** Lets the event loop deal with whatever has come. */
-export function nextTurn(): Promise<void> {
-  return new Promise((resolve) => setImmediate(resolve));
 }

@@ -1,21 +1,19 @@
 // `faultline view`.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { setTimeout } from "node:timers/promises";
 import { printable } from "../common/text.ts";
 import { Run } from "../explain/run.ts";
 import { type LoadedGuest, loadGuest } from "../host/guest.ts";
-import { OPTIONS, path, type RunOptions, wholeNumber, yesOrNo } from "../host/options.ts";
+import { OPTIONS, path, portNumber, type RunOptions, yesOrNo } from "../host/options.ts";
 import { packageFile } from "../host/package.ts";
 import { readArguments, type Usage } from "./arguments.ts";
+import { afterSeconds } from "./event-loop.ts";
 import { standardError } from "./streams.ts";
 import { ViewServer } from "./view-server.ts";
 import { type Files, guestFiles, pageFiles, writeSite } from "./view-site.ts";
 
 const USUAL_PORT = 8386;
 const ANY_PORT = 0;
-const LARGEST_PORT = 0xffff;
-const LONGEST_TIMER = 2 ** 31 - 1;
 const OPENERS: Readonly<Record<string, string>> = { darwin: "open", win32: "explorer" };
 
 /** Those options of a run that make sense for a page, which writes no files and has a debugger of its own. */
@@ -41,7 +39,7 @@ const USAGE: Usage<ViewOptions> = {
     ...(Object.fromEntries(RUN_OPTIONS.map((name) => [name, OPTIONS[name]])) as Pick<typeof OPTIONS, RunOption>),
     port: {
       value: "PORT",
-      parse: wholeNumber(0, LARGEST_PORT),
+      parse: portNumber,
       help: `On 127.0.0.1 (${USUAL_PORT}, or any that is free)`,
     },
     timeout: { ...OPTIONS.timeout, help: "Stop serving after this much time" },
@@ -74,10 +72,10 @@ export async function main(args: readonly string[]): Promise<number> {
   };
   const server = new ViewServer({ page, loadGuest: reload });
   const address = await server.listen(...(options.port === undefined ? [USUAL_PORT, ANY_PORT] : [options.port]));
-  standardError.write(`Faultline is at ${address} until you press Ctrl+C.\n`);
+  standardError.write(`Faultline is at ${address} until you press Ctrl-C.\n`);
   if (process.stderr.isTTY && !options.noBrowser) openBrowser(address);
-  const timeUp = options.timeout ? [setTimeout(Math.min(options.timeout * 1000, LONGEST_TIMER))] : [];
-  await Promise.race([once(process, "SIGINT"), once(process, "SIGTERM"), ...timeUp]);
+  const timeUp = new Promise<void>((resolve) => afterSeconds(options.timeout, resolve));
+  await Promise.race([once(process, "SIGINT"), once(process, "SIGTERM"), timeUp]);
   server.close();
   return 0;
 }

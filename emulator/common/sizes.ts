@@ -4,3 +4,7 @@ export const GiB = 1024 * MiB;
 
 /** The width of an operand or a bus access, in bytes. */
 export type Size = 1 | 2 | 4;
+
+export function alignUp(value: number, alignment: number): number {
+  return Math.ceil(value / alignment) * alignment;
+}

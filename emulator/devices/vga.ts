@@ -7,7 +7,9 @@ import { FLOATING } from "./port-bus.ts";
 import type { Clock, Registers, Stateful } from "./wiring.ts";
 
 export const TEXT_ADDRESS = 0xb8000;
-const TEXT_SIZE = 32 * KiB;
+export const TEXT_SIZE = 32 * KiB;
+/** A character and its attribute. */
+export const CELL_SIZE = 2;
 
 /** Offsets from 0x3C0. */
 const Port = {

@@ -1,5 +1,16 @@
-import { accessSync, closeSync, constants, openSync, statSync, unlinkSync, writeFileSync, writeSync } from "node:fs";
+import {
+  accessSync,
+  closeSync,
+  constants,
+  openSync,
+  readFileSync,
+  statSync,
+  unlinkSync,
+  writeFileSync,
+  writeSync,
+} from "node:fs";
 import { InputError } from "../common/errors.ts";
+import { MiB } from "../common/sizes.ts";
 
 const REASONS: Readonly<Record<string, string>> = {
   ENOENT: "there is no such file or folder",
@@ -47,4 +58,15 @@ export function checkWritable(path: string): void {
 
 export function writeFile(path: string, content: string): void {
   tryTo("write", path, () => writeFileSync(path, content));
+}
+
+/** Refuses pipes and devices, which may never end. */
+export function readRegularFile(path: string, limit: number): Uint8Array {
+  return tryTo("read", path, () => {
+    const status = statSync(path);
+    if (!status.isFile()) throw new Error("it is not a regular file");
+    if (status.size > limit) throw new Error(`it is larger than ${limit / MiB} MiB`);
+    const { buffer, byteOffset, length } = readFileSync(path);
+    return new Uint8Array(buffer, byteOffset, length);
+  });
 }

@@ -1,10 +1,10 @@
 import { ElfFile, type ElfSection, ElfType, SectionFlag, SectionType, SegmentType, viewOf } from "../common/elf.ts";
 import { InputError } from "../common/errors.ts";
-import { KiB, MiB } from "../common/sizes.ts";
+import { alignUp, MiB } from "../common/sizes.ts";
+import { Page } from "../memory/page.ts";
 import { type ElfSymbol, SpecialSection, SYMBOL_SIZE, symbolsOf } from "../symbols/elf.ts";
 
 const LOAD_ADDRESS = 1 * MiB;
-const PAGE_SIZE = 4 * KiB;
 const ENTRY_NAMES = ["_start", "start", "loader", "_loader", "entry", "_entry"];
 const MULTIBOOT_MAGICS = [0x1bad_b002, 0xe852_50d6];
 const RELOCATIONS = 9;
@@ -35,7 +35,7 @@ export function linkAlone(object: Uint8Array): Uint8Array {
   if (entry === undefined) throw new InputError("it has no label _start to begin at");
 
   // The file is one page of headers, the loaded bytes, and then the whole object for the sake of its tables.
-  const objectStart = alignUp(PAGE_SIZE + fileSize, PAGE_SIZE);
+  const objectStart = alignUp(Page.Size + fileSize, Page.Size);
   const image = new Uint8Array(objectStart + object.length);
   const view = viewOf(image);
   const put = (offset: number, value: number): void => view.setUint32(offset, value, true);
@@ -67,13 +67,13 @@ export function linkAlone(object: Uint8Array): Uint8Array {
   put(FileHeader.Sections, table);
   const segment = [
     SegmentType.Load,
-    PAGE_SIZE,
+    Page.Size,
     LOAD_ADDRESS,
     LOAD_ADDRESS,
     fileSize,
     memorySize,
     READ_WRITE_EXECUTE,
-    PAGE_SIZE,
+    Page.Size,
   ];
   for (const [index, word] of segment.entries()) put(FileHeader.Size + 4 * index, word);
   return image;
@@ -87,14 +87,14 @@ interface Placement {
 
 function place(elf: ElfFile, sections: readonly ElfSection[]): Placement {
   const rank = (section: ElfSection): number =>
-    section.type === SectionType.NoBits ? 2 : hasMultibootMagic(elf.contents(section)) ? 0 : 1;
+    section.type === SectionType.NoBits ? 2 : holdsMultibootHeader(elf.contents(section)) ? 0 : 1;
   const addresses = new Map<ElfSection, number>();
   let fileEnd = LOAD_ADDRESS;
   let end = LOAD_ADDRESS;
   for (const section of sections
     .filter(({ flags }) => flags & SectionFlag.Allocated)
     .sort((a, b) => rank(a) - rank(b))) {
-    const address = alignUp(end, Math.max(section.alignment, PAGE_SIZE));
+    const address = alignUp(end, Math.max(section.alignment, Page.Size));
     addresses.set(section, address);
     end = address + section.size;
     if (section.type !== SectionType.NoBits) fileEnd = end;
@@ -102,9 +102,9 @@ function place(elf: ElfFile, sections: readonly ElfSection[]): Placement {
   return { addresses, fileSize: fileEnd - LOAD_ADDRESS, memorySize: end - LOAD_ADDRESS };
 }
 
-function hasMultibootMagic(bytes: Uint8Array): boolean {
+function holdsMultibootHeader(bytes: Uint8Array): boolean {
   const view = viewOf(bytes);
-  for (let offset = 0; offset + 4 <= Math.min(bytes.length, PAGE_SIZE); offset += 4) {
+  for (let offset = 0; offset + 4 <= Math.min(bytes.length, Page.Size); offset += 4) {
     if (MULTIBOOT_MAGICS.includes(view.getUint32(offset, true))) return true;
   }
   return false;
@@ -137,9 +137,5 @@ function relocate(image: DataView, relocations: DataView, sectionAddress: number
 }
 
 function offsetOf(address: number): number {
-  return address - LOAD_ADDRESS + PAGE_SIZE;
-}
-
-function alignUp(value: number, alignment: number): number {
-  return Math.ceil(value / alignment) * alignment;
+  return address - LOAD_ADDRESS + Page.Size;
 }

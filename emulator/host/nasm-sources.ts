@@ -2,7 +2,7 @@ import { statSync, writeFileSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
 import { MiB } from "../common/sizes.ts";
 import { decodeText, encodingOf } from "../common/text.ts";
-import { readRegularFile } from "./symbol-files.ts";
+import { readRegularFile } from "./files.ts";
 
 const INCLUDE = /^([ \t]*%include[ \t]*)(["'`])(.+?)\2/gim;
 const UTF8_MARK = [0xef, 0xbb, 0xbf];

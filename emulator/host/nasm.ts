@@ -6,9 +6,9 @@ import { MiB } from "../common/sizes.ts";
 import { printable } from "../common/text.ts";
 import type { SymbolInput } from "../symbols/inputs.ts";
 import { loadBuiltin } from "./builtins.ts";
+import { readRegularFile } from "./files.ts";
 import { linkAlone } from "./link.ts";
 import { type PreparedSources, prepareSources } from "./nasm-sources.ts";
-import { readRegularFile } from "./symbol-files.ts";
 
 const LARGEST_OUTPUT = 256 * MiB;
 const TIME_LIMIT_SECONDS = 60;

@@ -40,15 +40,6 @@ export interface RunOptions {
 
 export type OptionName = keyof RunOptions;
 
-/** Options as a user writes them: `{ memory: "64M", disk: "a.img" }`. */
-export type OptionValues = {
-  readonly [Name in OptionName]?: NonNullable<RunOptions[Name]> extends readonly (infer Item)[]
-    ? Item | readonly Item[]
-    : NonNullable<RunOptions[Name]> extends number
-      ? number | string
-      : RunOptions[Name];
-};
-
 export interface Option<Value = unknown> {
   /** What stands for its value in the help. A switch has none. */
   readonly value?: string;
@@ -66,7 +57,6 @@ export type OptionTable<Name extends string = string> = Readonly<Record<Name, Op
 export type TableOf<Options> = { readonly [Name in keyof Options]-?: Option<ItemOf<NonNullable<Options[Name]>>> };
 
 const UNITS: Readonly<Record<string, number>> = { k: KiB, m: MiB, g: GiB };
-const LARGEST_PORT = 0xffff;
 
 export const OPTIONS: TableOf<RunOptions> = {
   image: { value: "FILE", parse: path, help: "A boot disk, an ISO, a Multiboot kernel, or NASM source" },
@@ -102,7 +92,7 @@ export const OPTIONS: TableOf<RunOptions> = {
   },
   record: { value: "FILE", parse: path, help: "Write the guest's input, with its timing" },
   replay: { value: "FILE", parse: path, help: "Give the guest recorded input, to repeat a run exactly" },
-  gdb: { value: "PORT", parse: wholeNumber(0, LARGEST_PORT), help: "Wait for GDB on this port of 127.0.0.1" },
+  gdb: { value: "PORT", parse: portNumber, help: "Wait for GDB on this port of 127.0.0.1" },
 };
 
 /** How an option is written on the command line and in test files: `max-instructions`. */
@@ -191,6 +181,10 @@ export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): (tex
     const range = most === Number.MAX_SAFE_INTEGER ? `, ${least} or more` : ` from ${least} to ${most}`;
     throw expected(`a whole number${range}`, text);
   };
+}
+
+export function portNumber(text: string): number {
+  return wholeNumber(0, 0xffff)(text);
 }
 
 function seconds(text: string): number {

@@ -4,7 +4,7 @@ import { MiB } from "../common/sizes.ts";
 import { decodeText } from "../common/text.ts";
 import { scanCodesOfKeys, scanCodesOfText } from "../devices/keymap.ts";
 import type { Input, TimedInput } from "../machine/input.ts";
-import { readRegularFile } from "./symbol-files.ts";
+import { readRegularFile } from "./files.ts";
 
 const VERSION = 1;
 const LARGEST_RECORDING = 256 * MiB;

@@ -1,6 +1,5 @@
 import { MiB } from "../common/sizes.ts";
 import type { DiskState } from "../devices/disk.ts";
-import type { WriteEvent } from "../memory/physical.ts";
 import type { Machine, Snapshot, Stop } from "./machine.ts";
 
 export interface HistoryOptions {
@@ -96,32 +95,6 @@ export class History {
   /** The count of the latest snapshot at or before a count: `goto` gets there with no replay. */
   snapshotAt(time: number): number {
     return this.kept[this.indexAt(time)].snapshot.time;
-  }
-
-  /** The last event of a search in the steps before `before`. Afterwards the machine is where it was. */
-  findLast<Found>(search: Search<Found>, before = this.machine.now): Moment<Found> | undefined {
-    const { now } = this.machine;
-    let last: Moment<Found> | undefined;
-    for (let end = before; end > this.start && !last; ) {
-      const from = this.snapshotAt(end - 1);
-      this.replay(from, end, () =>
-        search((value) => {
-          if (this.machine.now < end) last = { time: this.machine.now, value };
-        }),
-      );
-      end = from;
-    }
-    this.goto(now);
-    return last;
-  }
-
-  /** The last write to a range of physical memory, apart from the processor's own accessed and dirty bits. */
-  lastWrite(address: number, length: number, before?: number): Moment<WriteEvent> | undefined {
-    const search: Search<WriteEvent> = (found) =>
-      this.machine.memory.watchWrites(address, length, (write) => {
-        if (write.source !== "walker") found(write);
-      });
-    return this.findLast(search, before);
   }
 
   /** Runs from one count to another with listeners in place, and leaves the machine at the second. */

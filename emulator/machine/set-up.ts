@@ -1,9 +1,13 @@
 // Puts an image and other media into a machine's drives.
 import type { ImageKind } from "../boot/recognise.ts";
 import { InputError } from "../common/errors.ts";
+import { MiB } from "../common/sizes.ts";
 import { SECTOR_SIZE } from "../devices/geometry.ts";
 import type { Medium } from "../devices/wiring.ts";
 import type { MachineConfig } from "./config.ts";
+
+export const DEFAULT_MEMORY = 256 * MiB;
+export const SAMPLE_MEMORY = 4 * MiB;
 
 const ATA_POSITIONS = 4;
 /** The CD drive is the third ATA device. */
@@ -13,8 +17,8 @@ export const CD_POSITION = 2;
 const COMMAND_LINE_TAG = "COMMAND LINE v1\n";
 const COMMAND_LINE_START = SECTOR_SIZE + COMMAND_LINE_TAG.length;
 const COMMAND_LINE_END = 5 * SECTOR_SIZE;
-/** The sample kernel swaps to the rest of its disk, and expects ten cylinders in all. */
-const SAMPLE_DISK_SIZE = 10 * 16 * 63 * SECTOR_SIZE;
+/** The sample kernel swaps to the rest of its disk, and expects ten cylinders in all: a shape that Bochs accepts. */
+export const SAMPLE_DISK_SIZE = 10 * 16 * 63 * SECTOR_SIZE;
 
 export interface Image {
   readonly kind: Exclude<ImageKind, "source">;

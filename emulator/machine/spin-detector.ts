@@ -3,6 +3,7 @@ import { disassemble } from "../cpu/disassembler.ts";
 import { MAX_LENGTH } from "../cpu/instruction.ts";
 import { Word } from "../cpu/registers.ts";
 import { UNBACKED } from "../memory/physical.ts";
+import { nextLook } from "./looks.ts";
 
 /** "faulting" is a loop that goes through an exception handler. */
 export type Spin = "spinning" | "faulting";
@@ -48,14 +49,9 @@ export class SpinDetector {
     return this.registers !== undefined;
   }
 
-  /** The first moment after `time` at which to look. It depends on nothing else, so every run ends at the same count. */
   nextLook(time: number): number {
     const power = 2 ** Math.floor(Math.log2(time + 1));
-    const interval = Math.min(
-      Math.max(power / 8, Math.min(power, EARLY_INTERVAL), SHORTEST_INTERVAL),
-      LONGEST_INTERVAL,
-    );
-    return (Math.floor(time / interval) + 1) * interval;
+    return nextLook(time, Math.max(Math.min(power, EARLY_INTERVAL), SHORTEST_INTERVAL), LONGEST_INTERVAL);
   }
 
   start(): void {

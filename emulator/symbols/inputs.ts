@@ -1,4 +1,5 @@
 import { ElfFile, ElfType, elfBits } from "../common/elf.ts";
+import { MiB } from "../common/sizes.ts";
 import { decodeText } from "../common/text.ts";
 import { readLines } from "./dwarf/lines.ts";
 import { debugSectionsOf } from "./dwarf/sections.ts";
@@ -8,7 +9,9 @@ import { type NasmMap, readMap } from "./nasm/map.ts";
 import { folderOf, withoutExtension } from "./paths.ts";
 import { attempt, type Program, type Warn } from "./program.ts";
 
-const SNIFFED_BYTES = 4096;
+export const LARGEST_SYMBOL_FILE = 256 * MiB;
+/** All that `formatOf` needs of a file. */
+export const SNIFFED_BYTES = 4096;
 const MAP_START = /^(- NASM Map file -|-- (Program origin|Sections \(\w+\)|Symbols) -)/m;
 const LISTING_START = /^ {5}[01]( {34}| +<\d+>| [\dA-F]{8} | *$)/m;
 

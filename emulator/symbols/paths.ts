@@ -21,6 +21,10 @@ export function folderOf(path: string): string {
   return path.slice(0, Math.max(path.lastIndexOf("/"), path.lastIndexOf("\\")) + 1);
 }
 
+export function baseName(path: string): string {
+  return path.slice(folderOf(path).length);
+}
+
 export function withoutExtension(path: string): string {
   return path.replace(/\.\w+$/, "");
 }

@@ -1,3 +1,5 @@
+import { countLeading } from "../common/search.ts";
+
 /** What every reader produces, whatever the format: sections, and the labels and source lines in them. */
 
 export type Warn = (message: string) => void;
@@ -86,14 +88,7 @@ export function contains(start: number, size: number, address: number): boolean 
 
 /** The index of the last item at or before `address`, or -1. The items are sorted by address. */
 export function lastAtOrBefore(items: readonly { readonly address: number }[], address: number): number {
-  let low = 0;
-  let high = items.length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (items[middle].address <= address) low = middle + 1;
-    else high = middle;
-  }
-  return low - 1;
+  return countLeading(items, (item) => item.address <= address) - 1;
 }
 
 export function byAddress(a: { readonly address: number }, b: { readonly address: number }): number {

@@ -4,8 +4,7 @@ import { dirname } from "node:path";
 import { structuredPatch } from "diff";
 import { MiB } from "../common/sizes.ts";
 import { encodingOf } from "../common/text.ts";
-import { tryTo, writeFile } from "../host/files.ts";
-import { readRegularFile } from "../host/symbol-files.ts";
+import { readRegularFile, tryTo, writeFile } from "../host/files.ts";
 
 const LARGEST_GOLDEN_FILE = 64 * MiB;
 const CONTEXT_LINES = 2;

@@ -1,17 +1,10 @@
 // Builders of small images for the tests of recognition and loading.
 import { Packer } from "../../emulator/boot/packer.ts";
 import type { Medium } from "../../emulator/devices/wiring.ts";
+import { mediumOf as namedMedium } from "../../emulator/machine/set-up.ts";
 
 export function mediumOf(bytes: Uint8Array, name = "image", size = bytes.length): Medium {
-  return {
-    name,
-    size,
-    read(offset, length) {
-      const result = new Uint8Array(length);
-      result.set(bytes.subarray(offset, offset + length));
-      return result;
-    },
-  };
+  return namedMedium(name, bytes, size);
 }
 
 export function signed(code: Iterable<number> = [0xeb, 0xfe]): Uint8Array {

@@ -175,7 +175,7 @@ test("an export needs neither the command nor the guest's files", async () => {
   await shows(await host(join(folder, "site")), ".code [aria-current=true]", /hlt|jmp idle/);
 });
 
-test("the installed package serves the page, and ends at Ctrl+C", async () => {
+test("the installed package serves the page, and ends at Ctrl-C", async () => {
   const { folder, bin } = installedPackage();
   const child = spawn(bin, ["view", "--port", "0"], { cwd: folder });
   onTestFinished(() => void child.kill("SIGKILL"));

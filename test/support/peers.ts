@@ -74,19 +74,11 @@ export interface QemuResult {
 }
 
 /** Boots a disk on QEMU. */
-export function diskOnQemu(disk: Uint8Array, options?: PeerOptions): QemuResult {
-  return onQemu(disk, ["-drive", "file=image,format=raw"], options);
-}
-
-/** Boots a Multiboot kernel on QEMU. */
-export function kernelOnQemu(kernel: Uint8Array, options?: PeerOptions): QemuResult {
-  return onQemu(kernel, ["-kernel", "image"], options);
-}
-
-function onQemu(image: Uint8Array, medium: string[], { megabytes = 64, seconds = 120 }: PeerOptions = {}): QemuResult {
+export function diskOnQemu(disk: Uint8Array, { megabytes = 64, seconds = 120 }: PeerOptions = {}): QemuResult {
   return inScratch((folder) => {
-    writeFileSync(join(folder, "image"), image);
+    writeFileSync(join(folder, "image"), disk);
     const machine = `-nic none -display none -no-reboot -cpu max -m ${megabytes} -serial file:serial`.split(" ");
+    const medium = ["-drive", "file=image,format=raw"];
     const exitPort = ["-device", "isa-debug-exit,iobase=0xf4,iosize=4"];
     const { error, status, stderr } = spawnSync("qemu-system-i386", [...machine, ...exitPort, ...medium], {
       cwd: folder,

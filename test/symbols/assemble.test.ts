@@ -46,7 +46,9 @@ test("a NASM error names the user's file and line", () => {
   expect(() => build({ "bad.asm": "\ufeffnop\njmp nowhere\n" })).toThrow(
     /bad\.asm:2: error: symbol .nowhere. not defined/,
   );
-  expect(() => assemble("absent.asm")).toThrow(new InputError("cannot read absent.asm: there is no such file"));
+  expect(() => assemble("absent.asm")).toThrow(
+    new InputError("cannot read absent.asm: there is no such file or folder"),
+  );
   expect(() => build({ "a.asm": "nop" }, ["1 2"])).toThrow("write NAME or NAME=VALUE");
 });
 

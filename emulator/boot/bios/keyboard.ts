@@ -1,4 +1,6 @@
 // IRQ 1, which turns scan codes into keystrokes, and int 16h, which hands them out.
+
+import { EXTENDED_PREFIX, RELEASED } from "../../devices/keymap.ts";
 import type { Bios } from "./bios.ts";
 import { AH, AL, AX, type Call, CX, nothingToDo, type Service, select } from "./call.ts";
 import { Bda, DATA_AREA } from "./data-area.ts";
@@ -10,8 +12,6 @@ const Command = { DisableKeyboard: 0xad, EnableKeyboard: 0xae } as const;
 /** Bits of Bda.TypeAhead. */
 const TypeAhead = { GuestReadsKeys: 0x01, HeldBack: 0x02 } as const;
 const BUFFER = { Start: 0x1e, End: 0x3e } as const;
-const RELEASED = 0x80;
-const EXTENDED_PREFIX = 0xe0;
 /** Bits of Bda.KeyboardMode. */
 const Mode = { AfterPrefix: 0x02, RightCtrl: 0x04, RightAlt: 0x08, Enhanced: 0x10 } as const;
 /** Bits of Bda.KeysHeld. */

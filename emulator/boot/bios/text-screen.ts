@@ -1,7 +1,5 @@
-// The text screen as the BIOS sees it: pages of cells in video memory, and a cursor for each page.
-import { KiB } from "../../common/sizes.ts";
-import { type Position, TEXT_ADDRESS } from "../../devices/vga.ts";
-import { alignUp } from "../packer.ts";
+import { alignUp } from "../../common/sizes.ts";
+import { CELL_SIZE, type Position, TEXT_ADDRESS, TEXT_SIZE } from "../../devices/vga.ts";
 import type { Bios } from "./bios.ts";
 import { Bda, element } from "./data-area.ts";
 
@@ -20,9 +18,7 @@ const RetraceEnd = { Unprotected: 0x0e, Protected: 0x8e } as const;
 const CGA_CHARACTER_HEIGHT = 8;
 const SCAN_LINES = 400;
 const LINE_COMPARE_BIT_9 = 0x40;
-const BUFFER_SIZE = 32 * KiB;
 const PAGES = 8;
-const CELL_SIZE = 2;
 const SPACE = 0x20;
 const GREY_ON_BLACK = 0x07;
 const UNDERLINE_CURSOR = 0x0607;
@@ -57,7 +53,7 @@ export class TextScreen {
     this.setCursorShape(UNDERLINE_CURSOR);
     for (let page = 0; page < PAGES; page++) this.bios.data.set(element(Bda.Cursors, page), 0);
     this.showPage(0);
-    if (clear) this.bios.memory.writeBytes(TEXT_ADDRESS, blanks(BUFFER_SIZE / CELL_SIZE, GREY_ON_BLACK));
+    if (clear) this.bios.memory.writeBytes(TEXT_ADDRESS, blanks(TEXT_SIZE / CELL_SIZE, GREY_ON_BLACK));
   }
 
   setCharacterHeight(height: number): void {
@@ -152,11 +148,11 @@ export class TextScreen {
   }
 
   private pageStart(page: number): number {
-    return ((page % PAGES) * this.bios.data.get(Bda.PageSize)) % BUFFER_SIZE;
+    return ((page % PAGES) * this.bios.data.get(Bda.PageSize)) % TEXT_SIZE;
   }
 
   private address(page: number, { row, column }: Position): number {
-    return TEXT_ADDRESS + ((this.pageStart(page) + (row * this.columns + column) * CELL_SIZE) % BUFFER_SIZE);
+    return TEXT_ADDRESS + ((this.pageStart(page) + (row * this.columns + column) * CELL_SIZE) % TEXT_SIZE);
   }
 
   private writeCrtc(register: number, value: number): void {

@@ -2,9 +2,8 @@
 import { viewOf } from "../../common/elf.ts";
 import { InputError } from "../../common/errors.ts";
 import { hex } from "../../common/format.ts";
-import { KiB } from "../../common/sizes.ts";
+import { alignUp, KiB } from "../../common/sizes.ts";
 import { ImageError } from "../image-error.ts";
-import { alignUp } from "../packer.ts";
 
 /** The fields that tell where a kernel goes, in place of ELF's program headers. */
 export interface AddressFields {

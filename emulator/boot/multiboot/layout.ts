@@ -2,9 +2,9 @@
 import { type ElfFile, SECTION_HEADER_SIZE, SectionFlag, SectionType, viewOf } from "../../common/elf.ts";
 import { InputError } from "../../common/errors.ts";
 import { hex } from "../../common/format.ts";
-import { GiB, KiB, MiB } from "../../common/sizes.ts";
+import { alignUp, GiB, MiB } from "../../common/sizes.ts";
+import { Page } from "../../memory/page.ts";
 import { EXTENDED_DATA_AREA, EXTENDED_START, type Range } from "../memory-map.ts";
-import { alignUp } from "../packer.ts";
 import { type Information, packVersion1, packVersion2, type SectionTable } from "./information.ts";
 import type { Kernel, KernelSegment } from "./kernel.ts";
 
@@ -33,7 +33,6 @@ export interface LayoutRequest {
   readonly modules: readonly Module[];
 }
 
-const PAGE_SIZE = 4 * KiB;
 // The loader's own data goes low, as QEMU's and GRUB's does: many kernels take the memory after their end to be free.
 const INFORMATION_FROM = 0x9000;
 const SYMBOLS_FROM = 0x10000;
@@ -117,9 +116,9 @@ class Space {
   /** The first page boundary at or above `from` with `length` free bytes after it. */
   find(length: number, from: number): number | undefined {
     const taken: Range[] = [...this.pieces, { start: EXTENDED_DATA_AREA, end: EXTENDED_START }];
-    let start = alignUp(from, PAGE_SIZE);
+    let start = alignUp(from, Page.Size);
     for (const range of taken.sort((a, b) => a.start - b.start)) {
-      if (range.start < start + length && start < range.end) start = alignUp(range.end, PAGE_SIZE);
+      if (range.start < start + length && start < range.end) start = alignUp(range.end, Page.Size);
     }
     return start + length <= this.ramSize ? start : undefined;
   }

@@ -1,4 +1,4 @@
-import { GiB, MiB } from "../../common/sizes.ts";
+import { alignUp, GiB, MiB } from "../../common/sizes.ts";
 import type { Section, Warn } from "../program.ts";
 
 const DEFAULT_ALIGNMENT = 4;
@@ -28,7 +28,7 @@ export function layOut(
   };
   const alignedFor = (section: Declared, address: number, key: string): number => {
     const alignment = Math.max(numberOf(section, key) ?? 0, section.alignment) || DEFAULT_ALIGNMENT;
-    return Math.ceil(address / alignment) * alignment;
+    return alignUp(address, alignment);
   };
   const placed = new Map<string, Section>();
   const endOf = (name: string | undefined): number | undefined => {

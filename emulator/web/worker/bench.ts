@@ -12,7 +12,7 @@ import type { Pace, Picture, Request, Status } from "../protocol.ts";
 import { isSample, nameOf } from "./guests.ts";
 import { Lens } from "./lens.ts";
 import { codePicture, placeText, processorPicture, screenPicture, serialText } from "./pictures.ts";
-import { Pilot } from "./pilot.ts";
+import { Player } from "./player.ts";
 import { hasStoppedOnPurpose, statusOf } from "./status.ts";
 import { Timeline } from "./timeline.ts";
 
@@ -32,7 +32,7 @@ const EXPLAINING: Status = { kind: "running", text: "Looking for mistakes…" };
 const NOTHING_WRONG: Explanation = { findings: [], story: undefined, isHang: false };
 
 export class Bench {
-  readonly pilot: Pilot;
+  readonly player: Player;
   private readonly run: Run;
   private readonly debug: Debugger;
   private readonly shell: Shell;
@@ -54,7 +54,7 @@ export class Bench {
     this.debug.limit = guest.stops?.maxInstructions ?? this.debug.limit;
     this.run.awaitText(guest.stops?.until);
     this.shell = new Shell(this.debug, { print: options.print, hasColour: false });
-    this.pilot = new Pilot(this.debug, options.pace, options.clock);
+    this.player = new Player(this.debug, options.pace, options.clock);
     this.timeline = new Timeline(machine);
     this.lens = new Lens(machine, (address) => placeText(this.debug.view.placeOf(address)));
     machine.onNewFuture.on((time) => {
@@ -65,25 +65,26 @@ export class Bench {
   }
 
   handle(request: BenchRequest): void {
-    const { pilot, debug, shell, lens } = this;
-    if (request.kind === "move") pilot.move(request.motion);
-    else if (request.kind === "pace") pilot.setPace(request.pace);
+    const { player, debug, shell, lens } = this;
+    if (request.kind === "move") player.move(request.motion);
+    else if (request.kind === "pace") player.setPace(request.pace);
     else if (request.kind === "restart") this.restart();
     else if (request.kind === "explain") this.askForExplanation();
-    else if (request.kind === "travel") pilot.enqueue(() => debug.goto(Math.min(request.time, debug.machine.furthest)));
-    else if (request.kind === "command") pilot.enqueue(() => this.execute(request.line));
+    else if (request.kind === "travel")
+      player.enqueue(() => debug.goto(Math.min(request.time, debug.machine.furthest)));
+    else if (request.kind === "command") player.enqueue(() => this.execute(request.line));
     else if (request.kind === "focus") lens.choose(request.focus);
     else if (request.kind === "look-up") lens.choose({ kind: "address", linear: shell.address(request.expression) });
     else if (request.kind === "space") lens.show(request.root);
     else if (request.kind === "zoom") this.timeline.zoom(request.direction);
-    else pilot.give(inputOf(request));
+    else player.give(inputOf(request));
   }
 
   get needsExplaining(): boolean {
-    if (this.pilot.isMoving) return false;
+    if (this.player.isMoving) return false;
     const { machine, lastPause } = this.debug;
     const hasStopped = lastPause?.reason === "stopped" || lastPause?.reason === "triple-fault";
-    const isWorthIt = this.pilot.busyTime < SHORT_RUN || !hasStoppedOnPurpose(machine);
+    const isWorthIt = this.player.busyTime < SHORT_RUN || !hasStoppedOnPurpose(machine);
     return this.isExplanationWanted || (hasStopped && isWorthIt && machine.now !== this.explainedAt);
   }
 
@@ -99,14 +100,14 @@ export class Bench {
   }
 
   picture(paging: Paging): Picture {
-    const { debug, pilot, timeline, guest } = this;
+    const { debug, player, timeline, guest } = this;
     const { machine } = this.run;
     const { findings, story, isHang } = this.explanation;
     return {
       name: nameOf(guest.config),
       isSample: isSample(guest.config),
-      status: this.needsExplaining ? EXPLAINING : statusOf(debug, pilot, isHang),
-      pace: pilot.pace,
+      status: this.needsExplaining ? EXPLAINING : statusOf(debug, player, isHang),
+      pace: player.pace,
       now: machine.now,
       screen: screenPicture(machine.board.vga),
       serial: serialText(machine.output),
@@ -125,14 +126,14 @@ export class Bench {
   }
 
   private askForExplanation(): void {
-    this.pilot.stop();
+    this.player.stop();
     this.isExplanationWanted = true;
   }
 
   private restart(): void {
-    this.pilot.stop();
-    this.pilot.enqueue(() => this.rewind());
-    this.pilot.move("run");
+    this.player.stop();
+    this.player.enqueue(() => this.rewind());
+    this.player.move("run");
   }
 
   /** Back to the first instruction, with what was typed forgotten and the breakpoints kept. */

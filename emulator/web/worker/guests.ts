@@ -2,20 +2,14 @@
 import { recognise } from "../../boot/recognise.ts";
 import { elfBits } from "../../common/elf.ts";
 import { InputError } from "../../common/errors.ts";
-import { KiB, MiB } from "../../common/sizes.ts";
 import { decodeText } from "../../common/text.ts";
 import type { Medium } from "../../devices/wiring.ts";
 import type { Guest } from "../../explain/run.ts";
 import type { MachineConfig } from "../../machine/config.ts";
-import { setUp, takesCommandLine } from "../../machine/set-up.ts";
-import { formatOf, type SymbolInput } from "../../symbols/inputs.ts";
-import { folderOf } from "../../symbols/paths.ts";
+import { DEFAULT_MEMORY, SAMPLE_MEMORY, setUp, takesCommandLine } from "../../machine/set-up.ts";
+import { formatOf, LARGEST_SYMBOL_FILE, SNIFFED_BYTES, type SymbolInput } from "../../symbols/inputs.ts";
+import { baseName } from "../../symbols/paths.ts";
 import { MANIFEST_VERSION, type Manifest, type PageGuest, type PublishedFile } from "../manifest.ts";
-
-const DEFAULT_MEMORY = 256 * MiB;
-const SAMPLE_MEMORY = 4 * MiB;
-const LARGEST_SYMBOL_FILE = 256 * MiB;
-const SNIFFED_BYTES = 4 * KiB;
 
 export function publishedGuest(manifest: Manifest, open: (file: PublishedFile) => Medium): PageGuest {
   if (manifest.version !== MANIFEST_VERSION) throw new InputError("this guest was published for another version");
@@ -93,8 +87,4 @@ function kindOf(file: Medium): string {
 
 function contentOf(medium: Medium): Uint8Array {
   return medium.read(0, medium.size);
-}
-
-function baseName(path: string): string {
-  return path.slice(folderOf(path).length);
 }

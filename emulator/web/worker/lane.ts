@@ -1,3 +1,4 @@
+import { countLeading } from "../../common/search.ts";
 import { type Bar, TIMELINE_COLUMNS } from "../protocol.ts";
 
 /** Events that lie close together. Only the first is remembered in full. */
@@ -76,12 +77,6 @@ export class Lane<Event> {
 
   /** The index of the first cluster that begins at or after a time. */
   private indexFrom(time: number): number {
-    let low = 0;
-    for (let high = this.clusters.length; low < high; ) {
-      const middle = (low + high) >>> 1;
-      if (this.clusters[middle].time < time) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return countLeading(this.clusters, (cluster) => cluster.time < time);
   }
 }

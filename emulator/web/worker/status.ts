@@ -3,14 +3,15 @@ import { Flag } from "../../cpu/flags.ts";
 import type { Debugger, Pause } from "../../debugger/debugger.ts";
 import type { Ending, Machine } from "../../machine/machine.ts";
 import type { Status } from "../protocol.ts";
-import type { Pilot } from "./pilot.ts";
+import type { Player } from "./player.ts";
 
 /** `isHang` is the explainer's verdict on a guest that is idle. */
-export function statusOf({ machine, lastPause }: Debugger, pilot: Pilot, isHang: boolean): Status {
-  if (pilot.isMoving) return { kind: "running", text: pilot.progress === "waiting" ? "Waiting for input" : "Running" };
+export function statusOf({ machine, lastPause }: Debugger, player: Player, isHang: boolean): Status {
+  if (player.isMoving)
+    return { kind: "running", text: player.progress === "waiting" ? "Waiting for input" : "Running" };
   if (machine.ending) return statusOfEnding(machine.ending);
   if (lastPause?.reason === "triple-fault") return { kind: "failed", text: "The next step is a triple fault" };
-  if (lastPause?.reason !== "stopped") return { kind: "paused", text: describePause(lastPause, pilot) };
+  if (lastPause?.reason !== "stopped") return { kind: "paused", text: describePause(lastPause, player) };
   return isHang
     ? { kind: "failed", text: "Stuck for good" }
     : { kind: "ended", text: "Stopped: no interrupt can come" };
@@ -34,7 +35,7 @@ function statusOfEnding(ending: Ending): Status {
   }
 }
 
-function describePause(pause: Pause | undefined, { faultPoint }: Pilot): string {
+function describePause(pause: Pause | undefined, { faultPoint }: Player): string {
   if (pause?.reason === "history-start") return "At the start of the run";
   if (pause?.reason === "text") return "Paused at the text of --until";
   if (pause?.reason === "limit") return "Paused at the limit of --max-instructions";

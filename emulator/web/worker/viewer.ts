@@ -61,7 +61,7 @@ export class Viewer {
     if (this.printed) reply({ kind: "printed", text: this.printed });
     this.printed = "";
     if (this.pictureDue(bench) <= clock()) this.reportingFailure(() => this.sendPicture(bench));
-    return this.mayExplain(bench) ? 0 : Math.min(bench.pilot.rest, this.pictureDue(bench) - clock());
+    return this.mayExplain(bench) ? 0 : Math.min(bench.player.rest, this.pictureDue(bench) - clock());
   }
 
   private work(bench: Bench): void {
@@ -69,7 +69,7 @@ export class Viewer {
     // Set first, because a move that fails has still moved the machine.
     this.isStale = true;
     if (mayExplain) bench.explain();
-    else if (!bench.pilot.turn()) this.isStale = wasStale;
+    else if (!bench.player.turn()) this.isStale = wasStale;
   }
 
   /** It cannot be interrupted, so the page first gets a picture that says what is going on. */
@@ -77,15 +77,15 @@ export class Viewer {
     return bench.needsExplaining && !this.isStale;
   }
 
-  private pictureDue({ pilot }: Bench): number {
-    if (!this.isStale || this.isDrawing || pilot.progress === "seeking") return Number.POSITIVE_INFINITY;
-    return pilot.isMoving ? this.nextPicture : 0;
+  private pictureDue({ player }: Bench): number {
+    if (!this.isStale || this.isDrawing || player.progress === "seeking") return Number.POSITIVE_INFINITY;
+    return player.isMoving ? this.nextPicture : 0;
   }
 
   private sendPicture(bench: Bench): void {
     const { clock, reply } = this.surroundings;
     const start = clock();
-    const kept = this.kept && bench.pilot.isMoving && start < this.kept.until ? this.kept : undefined;
+    const kept = this.kept && bench.player.isMoving && start < this.kept.until ? this.kept : undefined;
     this.isStale = kept !== undefined;
     this.nextPicture = start + FRAME;
     this.kept = kept ?? { paging: bench.paging(this.mapHeight), until: clock() + GUEST_SHARE * (clock() - start) };
@@ -106,7 +106,7 @@ export class Viewer {
     const bench = new Bench(guest, { pace: firstPace(guest), clock: this.surroundings.clock, print });
     this.bench?.dispose();
     this.bench = bench;
-    bench.pilot.move("run");
+    bench.player.move("run");
   }
 
   private reportingFailure(work: () => void): void {

@@ -19,7 +19,7 @@ const MOST_QUEUED = 8;
 
 type Move = () => Sliced<unknown>;
 
-export class Pilot {
+export class Player {
   /** What the move under way said last; undefined while the machine stands still. */
   progress: Progress | undefined;
   /** How long it has worked in all. */
