@@ -1,6 +1,7 @@
 import { elfBits } from "../common/elf.ts";
 import { InputError } from "../common/errors.ts";
 import { KiB, MiB } from "../common/sizes.ts";
+import { decodeText, hasUtf16Mark } from "../common/text.ts";
 import { floppyFormat } from "../devices/geometry.ts";
 import type { Medium } from "../devices/wiring.ts";
 import { hasBootSignature, missingSignature, SIGNATURE_SEARCH } from "./boot-sector.ts";
@@ -13,8 +14,8 @@ import { readKernel } from "./multiboot/kernel.ts";
 export type ImageKind = "disk" | "floppy" | "cdrom" | "kernel" | "source";
 
 /** How much of a file is looked at. A flat kernel's misplaced header is still noticed this far in. */
-const SAMPLE_SIZE = MiB;
-const TEXT_SAMPLE_SIZE = 8 * KiB;
+const SNIFFED_BYTES = MiB;
+const SNIFFED_TEXT = 8 * KiB;
 /** Tab, line feed, form feed, carriage return, and the Ctrl-Z that ends a DOS file. */
 const TEXT_CONTROLS = [0x09, 0x0a, 0x0c, 0x0d, 0x1a];
 
@@ -25,14 +26,13 @@ const OTHER_FORMATS: readonly (readonly [magic: string, advice: string])[] = [
   ["<<< ", 'it is a VDI image; convert it with "qemu-img convert -O raw"'],
   ["\x1f\x8b\x08", "it is compressed; unpack it with gunzip"],
   ["PK\x03\x04", "it is a zip archive; unpack it"],
-  ["\xff\xfe", "it is UTF-16 text, which NASM cannot read; save it as UTF-8"],
 ];
 
 /** Says what an image is from its content. If it cannot boot, throws an InputError that gives the cause and the cure. */
 export function recognise(medium: Medium): ImageKind {
   return naming(medium.name, () => {
     if (medium.size === 0) throw new InputError("the file is empty; check the step that builds it");
-    const start = medium.read(0, Math.min(medium.size, SAMPLE_SIZE));
+    const start = medium.read(0, Math.min(medium.size, SNIFFED_BYTES));
     const isElf = elfBits(start) !== undefined;
     if (!isElf && isIso(medium)) return checkedCdrom(medium, start);
     if (!isElf && hasBootSignature(start)) return floppyFormat(medium) ? "floppy" : "disk";
@@ -64,7 +64,9 @@ function isFlatKernel(start: Uint8Array): boolean {
 }
 
 function isText(start: Uint8Array): boolean {
-  const sample = start.subarray(0, TEXT_SAMPLE_SIZE);
+  const bytes = start.subarray(0, SNIFFED_TEXT);
+  // Without its mark, UTF-16 could as well be a table of small numbers.
+  const sample = hasUtf16Mark(bytes) ? new TextEncoder().encode(decodeText(bytes)) : bytes;
   const isPrintable = sample.every((byte) => byte >= 0x20 || TEXT_CONTROLS.includes(byte));
   // A few bytes of machine code, such as "jmp $", can pass for Latin-1 text; they have no space or line break.
   return isPrintable && sample.some((byte) => byte <= 0x20);

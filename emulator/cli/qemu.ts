@@ -34,7 +34,9 @@ export async function main(args: readonly string[]): Promise<number> {
   const { settings, options } = readQemuArguments(args);
   if (settings.startsStopped && settings.gdb === undefined) throw new InputError("-S needs -s or -gdb");
   const guest = load(settings, options);
-  checkResultFiles({ ...options, image: settings.kernel, disk: settings.drives.map(({ file }) => file) });
+  const { kernel, bios, drives, modules = [] } = settings;
+  const inputs = { image: kernel, bios, disk: drives.map(({ file }) => file), module: modules.map(fileOfModule) };
+  checkResultFiles({ ...options, ...inputs });
   for (const option of settings.ignored) standardError.write(`note: ${printable(option)} has no effect here\n`);
 
   const { logFile, trace, gdb, startsStopped, noDisplay } = settings;
@@ -95,7 +97,7 @@ function load(settings: QemuSettings, options: RunOptions): LoadedGuest {
     memorySize: settings.memory ?? QEMU_MEMORY,
     kernel,
     commandLine: append,
-    modules: modules.map((line) => readWhole(line.split(" ")[0], line)),
+    modules: modules.map((line) => readWhole(fileOfModule(line), line)),
     bios: bios === undefined ? undefined : readRom(bios),
     // QEMU's BIOS goes on to the other drives too.
     bootOrder: [...new Set([...(bootOrder ?? []), ...DEFAULT_BOOT_ORDER])],
@@ -114,6 +116,11 @@ function load(settings: QemuSettings, options: RunOptions): LoadedGuest {
     warnings: [],
     close: () => files.close(),
   };
+}
+
+/** A module's name may go on with arguments. */
+function fileOfModule(line: string): string {
+  return line.split(" ")[0];
 }
 
 type Media = { disks: (Medium | undefined)[]; floppy?: Medium; cdrom?: Medium };

@@ -9,9 +9,12 @@ export function decodeText(bytes: Uint8Array): string {
   return new TextDecoder(encodingOf(bytes)).decode(bytes.slice()).replace(/\r\n?/g, "\n");
 }
 
+export function hasUtf16Mark([first, second]: Uint8Array): boolean {
+  return (first === 0xff && second === 0xfe) || (first === 0xfe && second === 0xff);
+}
+
 export function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
+  if (hasUtf16Mark(bytes)) return bytes[0] === 0xff ? "utf-16le" : "utf-16be";
   // Without a mark, UTF-16 shows in the zero half of each ASCII character.
   const start = bytes.subarray(0, SNIFFED_BYTES);
   const zeros = [0, 0];

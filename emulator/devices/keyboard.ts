@@ -65,7 +65,7 @@ export class Keyboard implements Stateful<KeyboardState> {
   }
 
   /** Queues scan codes of set 1. */
-  send(scanCodes: ArrayLike<number>): void {
+  private send(scanCodes: ArrayLike<number>): void {
     this.typed.add(scanCodes);
     this.onTyped();
   }

@@ -105,8 +105,6 @@ export class Pic implements Stateful<PicState> {
   readonly maskWritten = new Signal<{ readonly chip: PicName; readonly mask: number }>();
   /** By the processor or by a poll. A slave's interrupt is announced once, without the cascade. */
   readonly acknowledged = new Signal<{ readonly irq: number; readonly vector: number; readonly spurious: boolean }>();
-  /** An EOI command. `irq` is the one that it ended, if any was in service. */
-  readonly ended = new Signal<{ readonly chip: PicName; readonly irq: number | undefined }>();
 
   readonly master = this.portsOf("master");
   readonly slave = this.portsOf("slave");
@@ -224,7 +222,7 @@ export class Pic implements Stateful<PicState> {
   private writeCommand(name: PicName, value: number): void {
     if (value & Icw1.Marker) this.startInitialisation(name, value);
     else if (value & Ocw3.Marker) this.writeOcw3(this.state[name], value);
-    else this.writeOcw2(name, value);
+    else this.writeOcw2(this.state[name], value);
   }
 
   /** ICW1 resets the edge detectors: a line that is high already has to fall and rise again. */
@@ -239,18 +237,14 @@ export class Pic implements Stateful<PicState> {
     if (name === "master") setInput(this.state.master, CASCADE, false);
   }
 
-  private writeOcw2(name: PicName, value: number): void {
-    const chip = this.state[name];
+  private writeOcw2(chip: PicChipState, value: number): void {
     if (!(value & (Ocw2.Eoi | Ocw2.Specific))) {
       chip.rotateOnAutoEoi = (value & Ocw2.Rotate) !== 0;
       return;
     }
     const input = value & Ocw2.Specific ? value & Ocw2.Level : highest(chip, effectiveInService(chip));
     if (value & Ocw2.Rotate && input !== NONE) chip.highestPriority = (input + 1) & 7;
-    if (!(value & Ocw2.Eoi)) return;
-    const ending = input === NONE ? 0 : chip.inService & (1 << input);
-    chip.inService &= ~ending;
-    if (this.ended.active) this.ended.emit({ chip: name, irq: ending ? irqOf(name, input) : undefined });
+    if (value & Ocw2.Eoi && input !== NONE) chip.inService &= ~(1 << input);
   }
 
   private writeOcw3(chip: PicChipState, value: number): void {

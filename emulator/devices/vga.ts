@@ -166,11 +166,6 @@ export class Vga implements Registers, Stateful<VgaState> {
     return { row: Math.floor(cell / stride), column: cell % stride };
   }
 
-  set cursor({ row, column }: Position) {
-    const address = this.crtcWord(Crtc.StartAddress) + row * this.stride + column;
-    this.crtc.set([address >> 8, address], Crtc.CursorAddress);
-  }
-
   /** The text on display, without the spaces that end each row. */
   rows(): string[] {
     return this.mapCells((code) => CODE_PAGE_437[code]).map((row) => row.join("").trimEnd());
@@ -315,7 +310,7 @@ export class Vga implements Registers, Stateful<VgaState> {
     for (let row = 0; row < height; row++) {
       const cells: Result[] = [];
       for (let column = 0; column < columns; column++) {
-        const at = ((start + row * stride + column) * 2) % TEXT_SIZE;
+        const at = ((start + row * stride + column) * CELL_SIZE) % TEXT_SIZE;
         cells.push(convert(text[at], text[at + 1]));
       }
       rows.push(cells);

@@ -257,20 +257,6 @@ export class Symbols {
     return this.search(address, peek, ({ region, linked }) => region.expectedByte(linked));
   }
 
-  fileOffsetOf(address: number, peek?: Peek): number | undefined {
-    return this.search(address, peek, ({ region: { section }, linked }) =>
-      section.fileOffset === undefined ? undefined : section.fileOffset + linked - section.address,
-    );
-  }
-
-  /** The address that the byte at `offset` of the image file runs at. */
-  addressOfFileOffset(offset: number): number | undefined {
-    for (const { address, size, fileOffset } of this.sections()) {
-      if (fileOffset !== undefined && contains(fileOffset, size, offset)) return address + offset - fileOffset;
-    }
-    return undefined;
-  }
-
   /** How to find the caller at `address`. For a frame further out, ask about the return address less one. */
   frameRuleAt(address: number, peek?: Peek): FrameRule | undefined {
     return this.search(address, peek, ({ region: { program }, linked }) =>

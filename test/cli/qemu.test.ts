@@ -1,5 +1,5 @@
 import { readFileSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { readQemuArguments } from "../../emulator/cli/qemu-options.ts";
 import { MiB } from "../../emulator/common/sizes.ts";
@@ -72,4 +72,15 @@ test.each([
   ["-m", "-m needs a value"],
 ])("%s is refused by name", (line, message) => {
   expect(() => read(line)).toThrow(message);
+});
+
+test("a report never replaces a module or the ROM", () => {
+  const [kernel, input] = [guestFile("workloads/empty.elf"), fileWith(new Uint8Array(4096))];
+  for (const args of [
+    ["-kernel", kernel, "-initrd", "guest.img quiet"],
+    ["-bios", input],
+  ]) {
+    const { stderr, status } = faultline(["qemu", ...args, "--report", input], { cwd: dirname(input) });
+    expect([stderr, status]).toEqual([expect.stringContaining("this run reads it"), 2]);
+  }
 });

@@ -87,13 +87,10 @@ test("only a level-triggered line that stays high interrupts again", () => {
   expect([inb(0x4d0), next()]).toEqual([0xf8, 0x25]);
 });
 
-test("initialisation, masks and EOIs are announced", () => {
-  const { board, listen, next, out } = pics(3);
-  const [bases, masks, ends] = [board.pic.initialised, board.pic.maskWritten, board.pic.ended].map(record);
-  next();
-  out(0x20, 0x20, 0x20);
+test("initialisation and masks are announced", () => {
+  const { board, listen } = pics(3);
+  const [bases, masks] = [board.pic.initialised, board.pic.maskWritten].map(record);
   listen();
-  expect(ends.map((end) => end.irq)).toEqual([3, undefined]);
   expect(bases.map((event) => event.vectorBase)).toEqual([0x20, 0x28]);
   expect(masks.map((event) => event.mask)).toEqual([0xfb, 0xff]);
 });

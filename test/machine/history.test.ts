@@ -54,11 +54,11 @@ test("going forward, back and forward again gives the state of a machine that ne
 });
 
 test("snapshots thin out with age", () => {
-  const { history } = sample("translator", { interval: 1 << 12, budget: 1 << 30 });
-  history.run(700_000);
+  const { history } = sample("translator", { interval: 1 << 10, budget: 1 << 30 });
+  expect(history.run(175_000).kind).toBe("time");
   const gapAt = (time: number) => time - history.snapshotAt(time);
-  expect(gapAt(699_999)).toBeLessThanOrEqual(1 << 12);
-  expect(Math.max(gapAt(100_000), gapAt(150_000), gapAt(200_000))).toBeGreaterThan(1 << 13);
+  expect(gapAt(174_999)).toBeLessThanOrEqual(1 << 10);
+  expect(Math.max(gapAt(25_000), gapAt(37_500), gapAt(50_000))).toBeGreaterThan(1 << 11);
 });
 
 test("input in the past drops the future", () => {

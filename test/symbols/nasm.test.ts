@@ -14,6 +14,12 @@ const lineOf = (text) => sourceLines.findIndex((line) => line.includes(text)) + 
 
 describe.each(Object.entries(ways))("%s", (_, symbols) => {
   const addressOf = (name) => symbols.lookUp(name)[0].address;
+  const addressOfOffset = (offset) => {
+    const section = symbols
+      .sections()
+      .find(({ fileOffset, size }) => offset >= fileOffset && offset < fileOffset + size);
+    return section.address + offset - section.fileOffset;
+  };
 
   test("each instruction belongs to the line that wrote it or invoked its macro", () => {
     const marks = [
@@ -24,7 +30,7 @@ describe.each(Object.entries(ways))("%s", (_, symbols) => {
     expect(marks).toHaveLength(25);
     for (const { 1: low, 2: high, index } of marks) {
       const file = ["main.asm", "outer.inc", "inner.inc"][high.charCodeAt(0) >> 4];
-      expect(place(symbols, symbols.addressOfFileOffset(index))).toBe(`${file}:${low.charCodeAt(0)}`);
+      expect(place(symbols, addressOfOffset(index))).toBe(`${file}:${low.charCodeAt(0)}`);
     }
     expect(symbols.warnings).toEqual([]);
   });
@@ -60,7 +66,7 @@ describe.each(Object.entries(ways))("%s", (_, symbols) => {
     expect(address).toBe(0xc000_1000);
     expect(symbols.symbolAt(loadAddress + 1)).toMatchObject({ name: "upper", offset: 1 });
     expect(symbols.lineAt(loadAddress + 1)).toMatchObject({ start: loadAddress, end: loadAddress + 5 });
-    expect(symbols.fileOffsetOf(address)).toBe(loadAddress - 0x7c00);
+    expect(addressOfOffset(loadAddress - 0x7c00)).toBe(address);
     expect(symbols.expectedByte(address)).toBe(0x68);
   });
 
