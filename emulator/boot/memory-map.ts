@@ -6,12 +6,12 @@ export const BOOT_SECTOR_ADDRESS = 0x7c00;
 export const BOOT_STACK_TOP = 0x6f00;
 /** The extended BIOS data area takes the last KiB of conventional memory. */
 export const EXTENDED_DATA_AREA = 639 * KiB;
-export const CONVENTIONAL_END = 640 * KiB;
+const CONVENTIONAL_END = 640 * KiB;
 export const ROM_BASE = 0xf0000;
 export const ROM_SIZE = 64 * KiB;
 export const EXTENDED_START = MiB;
 
-export const RegionType = { Usable: 1, Reserved: 2 } as const;
+const RegionType = { Usable: 1, Reserved: 2 } as const;
 
 /** From `start` up to, but not including, `end`. */
 export interface Range {
@@ -19,7 +19,7 @@ export interface Range {
   readonly end: number;
 }
 
-export interface Region extends Range {
+interface Region extends Range {
   readonly type: number;
 }
 

@@ -39,7 +39,7 @@ export async function readArguments<Options>(
 }
 
 /** Loading yargs takes longer than many a run, so it is left for whatever is not plainly well formed. */
-export function readPlain(args: readonly string[], table: OptionTable, operand: string): Given | undefined {
+function readPlain(args: readonly string[], table: OptionTable, operand: string): Given | undefined {
   const given: Given = {};
   const add = (name: string, text: string): void => {
     given[spelling(name)] = [...(given[spelling(name)] ?? []), text];

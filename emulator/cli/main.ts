@@ -11,7 +11,7 @@ export { restoreV8Flags } from "../host/v8-flags.ts";
 const WRONG_INPUT = 2;
 const OWN_FAULT = 70;
 
-export interface Command {
+interface Command {
   readonly summary: string;
   /** Its `main` takes the arguments after the command's name, and returns the exit status. */
   readonly load: () => Promise<{ main(args: readonly string[]): Promise<number> }>;

@@ -14,7 +14,7 @@ import { isTerminal, type Sink, standardError, standardOutput } from "./streams.
 /** As a shell reports them: 128 and the signal's number. */
 const SIGNAL_STATUSES: Partial<Record<Cause, number>> = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143, output: 141 };
 
-export interface Performance {
+interface Performance {
   readonly report: Report;
   readonly status: number;
   readonly cause: Cause | undefined;

@@ -16,7 +16,7 @@ import {
 import type { OutputSource } from "../machine/board.ts";
 import { CD_POSITION } from "../machine/set-up.ts";
 
-export interface Drive {
+interface Drive {
   readonly file: string;
   readonly kind: BootDevice;
   /** The ATA position. Without one, a disk takes the first that is free. */

@@ -33,7 +33,7 @@ const HEADERS = {
   "X-Content-Type-Options": "nosniff",
 };
 
-export interface Site {
+interface Site {
   readonly page: Files;
   /** Called whenever the page loads, so that a reload boots the latest build. It may throw an InputError. */
   loadGuest(): Files;

@@ -110,7 +110,7 @@ export class ElfFile {
 }
 
 /** The NUL-terminated string at `offset` of a string table; empty if the offset is outside it. */
-export function stringAt(table: Uint8Array, offset: number): string {
+function stringAt(table: Uint8Array, offset: number): string {
   const end = table.indexOf(0, offset);
   return new TextDecoder().decode(table.slice(offset, end < 0 ? table.length : end));
 }

@@ -14,7 +14,7 @@ import { Kind, type Operand } from "./instruction.ts";
 import { Cr0, Reg, Seg, Word } from "./registers.ts";
 import { Right, Segment } from "./segment.ts";
 
-export interface Ports {
+interface Ports {
   read(port: number, size: Size): number;
   write(port: number, size: Size, value: number): void;
 }

@@ -6,7 +6,7 @@ import { FORMS, INVALID_FORM, isVectorOpcode } from "./opcodes.ts";
 import { Reg, SEGMENT_NAMES, Seg } from "./registers.ts";
 
 /** Gives the instruction's byte at an offset. It may throw, as a fetch may fault. */
-export type ByteSource = (offset: number) => number;
+type ByteSource = (offset: number) => number;
 
 const TWO_BYTE_ESCAPE = 0x0f;
 const MOD_REGISTER = 3;

@@ -5,7 +5,7 @@ import { type Instruction, Kind, type Operand, Repeat } from "./instruction.ts";
 import { REGISTER_NAMES, Reg, SEGMENT_NAMES } from "./registers.ts";
 import { x87Mnemonic } from "./x87-names.ts";
 
-export interface Disassembly {
+interface Disassembly {
   readonly instruction: Instruction;
   /** In NASM's syntax. */
   readonly text: string;

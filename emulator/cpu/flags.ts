@@ -57,7 +57,7 @@ export enum Carries {
 /** A result that is not zero, but has the sign and parity of zero. */
 export const NOT_ZERO = 0x100;
 /** Bit n says whether n has an even number of ones. */
-export const EVEN_NIBBLES = 0x9669;
+const EVEN_NIBBLES = 0x9669;
 
 /**
  * EFLAGS. Most results are never tested, so an operation records just its sign-extended result and its carries,

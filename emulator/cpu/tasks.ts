@@ -27,10 +27,10 @@ import { pushValue } from "./stack.ts";
 import { readTss, TssField, type TssLayout, tssLayout, tssTooShort } from "./tss.ts";
 
 /** A call or an interrupt nests the new task, which IRET leaves again. A jump does not. */
-export type SwitchKind = "jump" | "nest" | "return";
+type SwitchKind = "jump" | "nest" | "return";
 
 /** What the old task will resume with. */
-export interface Outgoing {
+interface Outgoing {
   readonly eip: number;
   readonly eflags: number;
   /** To push on the new task's stack. */

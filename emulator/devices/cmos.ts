@@ -73,7 +73,7 @@ interface Fitted {
   readonly floppy?: Disk;
 }
 
-export interface CmosState {
+interface CmosState {
   index: number;
   ram: Uint8Array;
   calendar: Calendar;

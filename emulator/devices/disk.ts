@@ -12,8 +12,8 @@ export const CD_SECTOR_SIZE = 2048;
 const BLOCK_SIZE = 16 * KiB;
 const OVERLAY_LIMIT = 512 * MiB;
 
-export type DiskKind = "hard-disk" | "floppy" | "cdrom";
-export type DiskOperation = "read" | "write";
+type DiskKind = "hard-disk" | "floppy" | "cdrom";
+type DiskOperation = "read" | "write";
 
 export interface DiskTransfer {
   /** The disk's name. */

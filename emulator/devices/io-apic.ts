@@ -14,7 +14,7 @@ const VERSION = ((PINS - 1) << 16) | 0x11;
 const ID_BITS = 0x0f00_0000;
 const ENTRY_BITS = 0x1_afff;
 
-export interface IoApicState {
+interface IoApicState {
   selected: number;
   id: number;
   /** The low halves of the redirection entries. */

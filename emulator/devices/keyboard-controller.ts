@@ -48,7 +48,7 @@ const PACE = 5 * MILLISECOND;
 const POLLS_TO_LISTEN = 100;
 const PACES_TO_LISTEN = 10;
 
-export interface KeyboardControllerWiring {
+interface KeyboardControllerWiring {
   readonly clock: Clock;
   readonly keyboardIrq: InterruptRequest;
   readonly auxIrq: Line;
@@ -77,7 +77,7 @@ interface Chip {
   pacesHeard: number;
 }
 
-export interface KeyboardControllerState {
+interface KeyboardControllerState {
   readonly chip: Chip;
   readonly keyboard: KeyboardState;
   readonly mouse: MouseState;

@@ -72,7 +72,7 @@ const UNSUPPORTED_DELIVERIES: Readonly<Record<number, string | undefined>> = {
 /** The timer's bus runs at 1 GHz, as in QEMU, for which kernels that never calibrate it chose their counts. */
 const BUS_CYCLES_PER_TICK = 1_000_000_000 / TICKS_PER_SECOND;
 
-export interface LocalApicState {
+interface LocalApicState {
   registers: Uint32Array;
   /** The global enable bit of IA32_APIC_BASE. */
   enabled: boolean;

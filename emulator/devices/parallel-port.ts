@@ -7,7 +7,7 @@ const Control = { Strobe: 0x01, NotInitialise: 0x04, Select: 0x08, InterruptEnab
 /** Not busy, not acknowledging, has paper, selected, no error. */
 const PRINTER_READY = 0xdf;
 
-export interface ParallelPortState {
+interface ParallelPortState {
   readonly data: number;
   readonly control: number;
 }

@@ -18,7 +18,7 @@ export type PicName = "master" | "slave";
 const MAY_BE_LEVEL_TRIGGERED = { master: 0xf8, slave: 0xde } as const;
 
 /** One chip's registers. Bit n stands for its input n. */
-export interface PicChipState {
+interface PicChipState {
   vectorBase: number;
   requested: number;
   inService: number;
@@ -38,7 +38,7 @@ export interface PicChipState {
   polling: boolean;
 }
 
-export type PicState = Record<PicName, PicChipState>;
+type PicState = Record<PicName, PicChipState>;
 
 function powerOnState(): PicChipState {
   return {

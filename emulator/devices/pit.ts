@@ -14,7 +14,7 @@ const PortB = { Gate: 0x01, Writable: 0x0f, Refresh: 0x10, Output: 0x20 } as con
 /** Memory is refreshed every 15 µs. Delay loops count the toggles. */
 const REFRESH_CYCLES = 18;
 
-export interface PitState {
+interface PitState {
   readonly counters: readonly CounterState[];
   readonly portB: number;
 }

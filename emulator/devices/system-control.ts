@@ -8,13 +8,13 @@ const ResetControl = { Kept: 0x0a, Reset: 0x04 } as const;
 const SLEEP_ENABLE = 0x2000;
 const SHUTDOWN = "Shutdown";
 
-export interface SystemControlWiring {
+interface SystemControlWiring {
   readonly a20: Line;
   reset(): void;
   powerOff(): void;
 }
 
-export interface SystemControlState {
+interface SystemControlState {
   a20Open: boolean;
   resetControl: number;
   /** How many letters of "Shutdown" have come. */

@@ -61,7 +61,7 @@ interface Chip {
   polls: number;
 }
 
-export interface UartState {
+interface UartState {
   readonly chip: Chip;
   readonly input: InputQueueState;
 }

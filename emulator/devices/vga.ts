@@ -79,7 +79,7 @@ export interface Screen {
   readonly palette: readonly string[];
 }
 
-export interface TextMemory {
+interface TextMemory {
   readonly ram: Uint8Array;
   writeBytes(address: number, bytes: Uint8Array): void;
 }
@@ -90,7 +90,7 @@ interface Indexed {
   values: Uint8Array;
 }
 
-export interface VgaState {
+interface VgaState {
   misc: number;
   sequencer: Indexed;
   graphics: Indexed;

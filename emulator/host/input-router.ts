@@ -6,7 +6,7 @@ import type { Machine } from "../machine/machine.ts";
 import { isEmptyLoop } from "../machine/spin-detector.ts";
 import { keystrokesOf } from "./keystrokes.ts";
 
-export type InputTarget = "auto" | "keyboard" | "serial";
+type InputTarget = "auto" | "keyboard" | "serial";
 
 export interface InputSource {
   /** Whether it is worth waiting for: it has nothing now, but may have later. */

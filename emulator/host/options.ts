@@ -40,7 +40,7 @@ export interface RunOptions {
 
 export type OptionName = keyof RunOptions;
 
-export interface Option<Value = unknown> {
+interface Option<Value = unknown> {
   /** What stands for its value in the help. A switch has none. */
   readonly value?: string;
   readonly help: string;

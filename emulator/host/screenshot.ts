@@ -5,7 +5,7 @@ const CELL = { width: 9, height: 16, baseline: 12, cursor: 2 } as const;
 const FONT = 'font-family="DejaVu Sans Mono, Menlo, Consolas, monospace" font-size="15"';
 
 /** Neighbouring cells of one row that look alike. */
-export interface Span extends Omit<Cell, "character"> {
+interface Span extends Omit<Cell, "character"> {
   readonly column: number;
   text: string;
 }

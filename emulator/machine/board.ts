@@ -40,7 +40,7 @@ export interface BoardWiring {
   output(byte: number, from: OutputSource): void;
 }
 
-export interface BoardConfig {
+interface BoardConfig {
   readonly disks: readonly (Medium | undefined)[];
   readonly floppy?: Medium;
   readonly cdrom?: Medium;

@@ -4,7 +4,7 @@ import type { Level, PageFormat } from "./page-formats.ts";
 import { FrameFlag, type PhysicalMemory, UNBACKED } from "./physical.ts";
 import type { Walker } from "./walker.ts";
 
-export interface TableUseEvent {
+interface TableUseEvent {
   readonly address: number;
   readonly level: Level;
   /** The address that was being translated. */

@@ -11,7 +11,7 @@ export interface Step {
   high: number;
 }
 
-export type WalkEnd = "mapped" | "not-present" | "reserved-bit";
+type WalkEnd = "mapped" | "not-present" | "reserved-bit";
 
 const RIGHTS = PageBit.Writable | PageBit.User;
 const LEAF_BITS = PageBit.WriteThrough | PageBit.CacheDisable | PageBit.Dirty;

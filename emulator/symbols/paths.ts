@@ -2,7 +2,7 @@
 
 const SEPARATOR = /[\\/]/;
 
-export function isAbsolute(path: string): boolean {
+function isAbsolute(path: string): boolean {
   return /^([A-Za-z]:)?[\\/]/.test(path);
 }
 

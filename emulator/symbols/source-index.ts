@@ -14,7 +14,7 @@ export interface Placed {
   readonly region: Region;
 }
 
-export interface IndexedFile {
+interface IndexedFile {
   readonly source: SourceFile;
   readonly folders: readonly string[];
   /** The code of each line. */

@@ -57,7 +57,7 @@ export interface LineAt extends SourceLine, AddressRange {
   readonly isStatement: boolean;
 }
 
-export interface LineAddress extends SourceLine {
+interface LineAddress extends SourceLine {
   readonly address: number;
   readonly loadAddress: number;
 }

@@ -11,7 +11,7 @@ const ALL_REGISTERS = [Reg.EAX, Reg.ECX, Reg.EDX, Reg.EBX, Reg.ESP, Reg.EBP, Reg
 const RETURNS: Readonly<Record<string, WayOut["kind"]>> = { ret: "near", retf: "far", "iretw|iretd": "interrupt" };
 
 /** The general registers, as far as they are known. */
-export type KnownRegisters = readonly (number | undefined)[];
+type KnownRegisters = readonly (number | undefined)[];
 
 export interface CodeState {
   readonly code: SegmentView;

@@ -12,7 +12,7 @@ import type { Code, Local, Value } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
 
 /** What a block needs of the region around it. */
-export interface Surroundings {
+interface Surroundings {
   readonly mode: Mode;
   readonly variables: Variables;
   /** Returns from the region, with `executed` instructions of the block done. */
@@ -26,7 +26,7 @@ export interface Surroundings {
 }
 
 /** An operand whose address is checked, so that neither reading nor writing it can leave the block any more. */
-export interface Place {
+interface Place {
   readonly value: Value;
   write(value: Value): void;
 }

@@ -92,7 +92,7 @@ export function withCarry(state: FlagState, carry: Value, overflow = overflowOf(
   return { result: state.result, carries, carry, isPlain: state.isPlain, isInherited };
 }
 
-export function overflowOf({ carries }: FlagState): Value {
+function overflowOf({ carries }: FlagState): Value {
   // Adding one to the carry in leaves the top bit set exactly when the two carries differ.
   return w.shiftRight(w.add(carries, Carries.In), 31);
 }

@@ -11,7 +11,7 @@ const FIRST_REGISTER = 3;
 const REGISTERS = Array.from({ length: 8 }, (_, i) => local(FIRST_REGISTER + i));
 
 /** Locals that are handed out in turn, and all taken back at once. */
-export class Pool {
+class Pool {
   private readonly locals: Local[] = [];
   private used = 0;
 

@@ -28,7 +28,7 @@ export interface PublishedFile {
 
 type Media = "kernel" | "disks" | "floppy" | "cdrom" | "bios" | "modules";
 
-export interface PublishedSymbols extends Omit<SymbolInput, "name" | "bytes" | "image"> {
+interface PublishedSymbols extends Omit<SymbolInput, "name" | "bytes" | "image"> {
   readonly file: PublishedFile;
   readonly image?: PublishedFile;
 }

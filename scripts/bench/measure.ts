@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { KiB } from "../../emulator/common/sizes.ts";
 import { packageFile } from "../../emulator/host/package.ts";
 
-export interface Cost {
+interface Cost {
   readonly seconds: number;
   readonly peakMiB: number;
 }

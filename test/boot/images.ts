@@ -11,8 +11,8 @@ export function signed(code: Iterable<number> = [0xeb, 0xfe]): Uint8Array {
   return new Packer().bytes(code).padTo(510).u16(0xaa55).build();
 }
 
-export const MAGIC_1 = 0x1badb002;
-export const MAGIC_2 = 0xe85250d6;
+const MAGIC_1 = 0x1badb002;
+const MAGIC_2 = 0xe85250d6;
 
 export function header1(flags = 0, ...fields: number[]): Uint8Array {
   return new Packer().u32(MAGIC_1, flags, -(MAGIC_1 + flags), ...fields).build();
@@ -29,7 +29,7 @@ export function header2(...tags: number[][]): Uint8Array {
     .build();
 }
 
-export interface ElfOptions {
+interface ElfOptions {
   virtual?: number;
   physical?: number;
   entry?: number;
@@ -64,7 +64,7 @@ export function elfOf(content: Uint8Array, options: ElfOptions = {}): Uint8Array
     .build();
 }
 
-export interface IsoOptions {
+interface IsoOptions {
   mediaType?: number;
   segment?: number;
   count?: number;

@@ -5,7 +5,7 @@ import { Board } from "../../emulator/machine/board.ts";
 export const MS = 100_000;
 export const SECOND = 1000 * MS;
 
-export class FakeClock {
+class FakeClock {
   now = 0;
   timers = [];
   expiries = 0;

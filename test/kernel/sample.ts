@@ -20,7 +20,7 @@ export function sampleDisk(commandLine = "", image: Uint8Array = prebuiltImage()
   return disk;
 }
 
-export interface Sabotage {
+interface Sabotage {
   name: string;
   file: string;
   from: string;
@@ -119,10 +119,10 @@ export const WRONG_SETTINGS: [commandLine: string, ...named: string[]][] = [
 ];
 
 export const POLICIES = ["fifo", "lru", "clock"] as const;
-export type Policy = (typeof POLICIES)[number];
+type Policy = (typeof POLICIES)[number];
 
 /** The textbook's algorithms. Returns "F" for each reference that faults and "." for each hit. */
-export function textbookFaults(policy: Policy, frames: number, references: number[]) {
+function textbookFaults(policy: Policy, frames: number, references: number[]) {
   const queue: number[] = [];
   const used = new Set<number>();
   let marks = "";

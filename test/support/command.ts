@@ -27,7 +27,7 @@ export function scratchFolder() {
   return folder;
 }
 
-export interface CommandOptions {
+interface CommandOptions {
   input?: string | Uint8Array;
   cwd?: string;
   env?: NodeJS.ProcessEnv;

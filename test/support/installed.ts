@@ -8,7 +8,7 @@ import { promisify } from "node:util";
 import { afterAll } from "vitest";
 import { ROOT } from "./command.ts";
 
-export interface Installation {
+interface Installation {
   /** A project that depends on the package. */
   folder: string;
   /** Its `faultline` command. */

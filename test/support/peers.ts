@@ -14,7 +14,7 @@ const HEADS = 16;
 const SECTORS = 63;
 const CYLINDER = HEADS * SECTORS * 512;
 
-export interface PeerOptions {
+interface PeerOptions {
   /** RAM in MiB. */
   megabytes?: number;
   seconds?: number;
@@ -67,7 +67,7 @@ export function kernelOnBochs(kernel: Uint8Array, options?: PeerOptions): string
   return diskOnBochs(Buffer.concat([assembleFile(LOADER, `-DENTRY=${entry}`), flat]), options);
 }
 
-export interface QemuResult {
+interface QemuResult {
   output: string;
   /** What the guest wrote to port 0xF4, or null if it ended in another way. */
   exitCode: number | null;

@@ -23,7 +23,7 @@ const FRAME_WORDS = 2048;
 /** All but those whose result depends on the model or the time. */
 const COMPARABLE = FORMS.filter(({ mnemonic }) => !["x87", "cpuid", "rdtsc"].includes(mnemonic));
 
-export interface RandomCase {
+interface RandomCase {
   readonly description: string;
   /** The flags that the manual leaves undefined after this instruction with these operands. */
   readonly undefinedFlags: number;

@@ -24,7 +24,7 @@ export const OPEN = PageBit.Present | PageBit.Writable | PageBit.User;
 /** Low enough for a region to be compiled after a few laps. */
 const THRESHOLD = 20;
 
-export type Twin = ReturnType<typeof makeTwin>;
+type Twin = ReturnType<typeof makeTwin>;
 
 function makeTwin(threshold?: number) {
   const { cpu, memory, interpreter } = flatProcessor(1 * MiB);

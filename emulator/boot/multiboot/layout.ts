@@ -26,7 +26,7 @@ export interface Layout {
   readonly pieces: readonly Piece[];
 }
 
-export interface LayoutRequest {
+interface LayoutRequest {
   readonly name: string;
   readonly ramSize: number;
   readonly commandLine: string;

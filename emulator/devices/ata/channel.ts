@@ -36,7 +36,7 @@ export interface AtaMisuse {
     | "data-unchecked";
 }
 
-export interface AtaChannelState {
+interface AtaChannelState {
   readonly drives: readonly DriveState<unknown>[];
   readonly control: number;
   readonly busy: boolean;

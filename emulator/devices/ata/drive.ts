@@ -4,11 +4,11 @@ import type { Stateful } from "../wiring.ts";
 export const Status = { Error: 0x01, DataRequest: 0x08, SeekComplete: 0x10, Ready: 0x40, Busy: 0x80 } as const;
 export const IDLE = Status.Ready | Status.SeekComplete;
 export const ErrorBit = { Aborted: 0x04, NoSuchSector: 0x10, Uncorrectable: 0x40 } as const;
-export const DIAGNOSTICS_PASSED = 0x01;
+const DIAGNOSTICS_PASSED = 0x01;
 
 export const NO_DATA: Uint8Array = new Uint8Array(0);
 
-export interface TaskFile {
+interface TaskFile {
   // These five keep the byte written before the last as their high byte, for 48-bit commands.
   features: number;
   count: number;
@@ -21,7 +21,7 @@ export interface TaskFile {
 }
 
 /** One block of data on its way through the data port. */
-export interface Block {
+interface Block {
   bytes: Uint8Array;
   position: number;
   toHost: boolean;

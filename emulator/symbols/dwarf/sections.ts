@@ -1,6 +1,6 @@
 import { type ElfFile, SectionFlag } from "../../common/elf.ts";
 
-export interface DebugSection {
+interface DebugSection {
   readonly bytes: Uint8Array;
   readonly address: number;
 }

@@ -13,7 +13,7 @@ const RESTORE_SECTION = /^__\??sect\??__$/;
 const DEEPEST_DEFINITION = 32;
 const MOST_LOOK_UPS = 2_000_000;
 
-export interface ListingContext {
+interface ListingContext {
   /** The file that NASM was given, which a listing does not name. */
   readonly source: string;
   /** Where files lie, by the name that the source uses for them. */

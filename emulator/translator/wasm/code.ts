@@ -6,7 +6,7 @@ import type { Size } from "../../common/sizes.ts";
 export class Label {}
 
 /** What the encoder must work out: nesting, branch depths, and the places of branch hints. */
-export type Structure =
+type Structure =
   | { readonly kind: "open"; readonly opcode: number; readonly label: Label | undefined }
   | { readonly kind: "end" | "unlikely" | "likely" }
   | { readonly kind: "depth"; readonly label: Label };
@@ -31,7 +31,7 @@ function signed(value: number): Code {
 /** An operand: code that leaves one value, or a number that stands for itself. */
 export type Value = Exclude<Code, number> | number;
 
-export function value(operand: Value): Code {
+function value(operand: Value): Code {
   return typeof operand === "number" ? [0x41, signed(operand | 0)] : operand;
 }
 

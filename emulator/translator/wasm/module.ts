@@ -2,12 +2,12 @@
 import { type Code, type Label, unsigned } from "./code.ts";
 
 /** All parameters and results are 32-bit integers. */
-export interface Signature {
+interface Signature {
   readonly parameters: number;
   readonly results: 0 | 1;
 }
 
-export interface Definition extends Signature {
+interface Definition extends Signature {
   readonly name: string;
   /** How many locals there are, counting the parameters. */
   readonly locals: number;
@@ -15,7 +15,7 @@ export interface Definition extends Signature {
 }
 
 /** It imports `env.memory` and `env.table`. Types are numbered in this order, and so are the last two's functions. */
-export interface Module {
+interface Module {
   /** For calls through the table. */
   readonly types: readonly Signature[];
   readonly imports: readonly (Signature & { readonly name: string })[];

@@ -9,7 +9,7 @@ import { size } from "../words.ts";
 export const FIELD_NAMES = ["XD", "address", "free", "G", "PS", "D", "A", "PCD", "PWT", "U/S", "R/W", "P"] as const;
 export type FieldName = (typeof FIELD_NAMES)[number];
 
-export interface Field {
+interface Field {
   readonly value: string;
   /** What the value means, where one word says it. */
   readonly word: string;

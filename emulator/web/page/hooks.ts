@@ -4,7 +4,7 @@ import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 /** Closer to the end than this, in pixels, counts as being there. */
 const NEAR_END = 24;
 
-export interface Size {
+interface Size {
   readonly width: number;
   readonly height: number;
 }

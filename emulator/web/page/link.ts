@@ -8,7 +8,7 @@ const PATIENCE_MS = 400;
 
 export type Send = (request: Request) => void;
 
-export interface Link {
+interface Link {
   readonly picture: Picture | undefined;
   /** The end of the debugger's commands and answers. */
   readonly transcript: string;

@@ -16,11 +16,11 @@ import { Player } from "./player.ts";
 import { hasStoppedOnPurpose, statusOf } from "./status.ts";
 import { Timeline } from "./timeline.ts";
 
-export type BenchRequest = Exclude<Request, { kind: "open" | "reboot" | "drawn" | "map-height" }>;
+type BenchRequest = Exclude<Request, { kind: "open" | "reboot" | "drawn" | "map-height" }>;
 
 export type Paging = Pick<Picture, "map" | "walk">;
 
-export interface BenchOptions {
+interface BenchOptions {
   readonly pace: Pace;
   readonly clock: () => number;
   readonly print: (text: string) => void;

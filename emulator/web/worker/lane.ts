@@ -2,7 +2,7 @@ import { countLeading } from "../../common/search.ts";
 import { type Bar, TIMELINE_COLUMNS } from "../protocol.ts";
 
 /** Events that lie close together. Only the first is remembered in full. */
-export interface Cluster<Event> {
+interface Cluster<Event> {
   readonly time: number;
   readonly event: Event;
   last: number;

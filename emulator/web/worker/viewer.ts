@@ -15,7 +15,7 @@ const GUEST_SHARE = 4;
 const DEMONSTRATION_PACE = 100;
 const EXPERIMENT_PACE = 1;
 
-export interface Surroundings {
+interface Surroundings {
   /** In milliseconds. */
   clock(): number;
   reply(reply: Reply): void;
