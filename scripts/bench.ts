@@ -16,6 +16,9 @@ const PARTS: Readonly<Record<string, () => Promise<string[]>>> = {
   scale: scaleCosts,
 };
 
+// With this set, Node reads all its certificates before it runs anything, which takes longer than a short guest.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = names.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown !== undefined) {

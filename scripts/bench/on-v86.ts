@@ -13,5 +13,7 @@ const emulator = new V86({
 let output = "";
 emulator.add_listener("serial0-output-byte", (byte: number) => {
   output += String.fromCharCode(byte);
-  if (/checksum \w+\n/.test(output)) process.stdout.write(output, () => process.exit());
+  if (!/checksum \w+\n/.test(output)) return;
+  console.log(output);
+  process.exit();
 });
