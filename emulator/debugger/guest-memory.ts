@@ -3,6 +3,7 @@ import { hex } from "../common/format.ts";
 import type { Run } from "../explain/run.ts";
 import { Page } from "../memory/page.ts";
 import { FrameFlag, UNBACKED } from "../memory/physical.ts";
+import { lowAlias } from "../symbols/guest-view.ts";
 
 export type Space = "linear" | "physical";
 
@@ -24,7 +25,7 @@ export class GuestMemory {
     if (space === "physical") return at;
     if (machine.cpu.mmu.mode.enabled) return machine.cpu.mmu.peekPhysical(at);
     const section = at >= machine.memory.size ? symbols.sectionAt(at) : undefined;
-    return section && at >= section.address ? (at - section.address + section.loadAddress) >>> 0 : at;
+    return section && at >= section.address ? lowAlias((at - section.address + section.loadAddress) >>> 0) : at;
   }
 
   /** The result ends early at the first page that is not mapped. */

@@ -94,7 +94,7 @@ function staleness(walk: PageWalk, physical: number, bits: number): CachedPage["
 }
 
 /** Neighbouring pages with the same rights, and frames that follow each other. */
-export interface MappedRange {
+interface MappedRange {
   readonly linear: number;
   readonly physical: number;
   length: number;

@@ -21,7 +21,7 @@ export type Interruption =
   | { readonly reason: "hit" | "interrupted" | "limit" | "history-start" | "text" }
   | { readonly reason: "stopped"; readonly stop: Stop & { readonly kind: "ended" | "idle" } };
 
-export interface JourneyOptions {
+interface JourneyOptions {
   readonly points: readonly Point[];
   /** No run goes past this count. */
   readonly limit: number;

@@ -1,6 +1,6 @@
 // From what follows `break`, `until` or `list` to addresses.
 import { InputError } from "../common/errors.ts";
-import type { GuestView, Place } from "../symbols/guest-view.ts";
+import { type GuestView, lowAlias, type Place } from "../symbols/guest-view.ts";
 import type { NamedAddress, SourceLine } from "../symbols/symbols.ts";
 import type { Evaluator } from "./expressions/evaluator.ts";
 import type { Site } from "./points.ts";
@@ -75,7 +75,8 @@ function sitesOf(
   const isMeant = (): boolean => (sharers.length > 1 ? isIt(view.here) : cpu.ring < 3 || !!view.here.symbol);
   const sites: Site[] = [{ address, space: "linear", isMeant }];
   const isItsCode = (): boolean => view.matchesImage(cpu.instructionAddress, cpu.instructionAddress - address);
-  if (loadAddress !== address) sites.push({ address: loadAddress, space: "linear", isMeant: isItsCode, isAlias: true });
+  const early = lowAlias(loadAddress);
+  if (early !== address) sites.push({ address: early, space: "linear", isMeant: isItsCode, isAlias: true });
   if (address < REAL_MODE_SEGMENT && symbols.bitsAt(address) === 16) {
     sites.push({ address, space: "code-segment", isMeant: isItsCode, isAlias: true });
   }

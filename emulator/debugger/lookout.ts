@@ -10,7 +10,7 @@ import type { Point, Site, Trigger } from "./points.ts";
 import { breakAtSite, isAtSite } from "./sites.ts";
 import { type Subscription, together } from "./target.ts";
 
-export type Detail =
+type Detail =
   | { readonly kind: "break" }
   /** `address` is that of the bytes whose values are given. */
   | { readonly kind: "write" | "read"; readonly address: number; readonly old: bigint; readonly value: bigint }

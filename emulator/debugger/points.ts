@@ -1,5 +1,9 @@
 import { InputError } from "../common/errors.ts";
+import { MiB } from "../common/sizes.ts";
 import type { Space } from "./guest-memory.ts";
+
+/** A watch keeps a copy of what it watches. */
+export const LONGEST_WATCH = 64 * MiB;
 
 /** One address at which a breakpoint stops. */
 export interface Site {
@@ -52,7 +56,7 @@ export interface Point {
   hitCount: number;
 }
 
-export type PointOptions = Partial<Pick<Point, "isTemporary" | "condition">>;
+type PointOptions = Partial<Pick<Point, "isTemporary" | "condition">>;
 
 export class Points {
   /** `xchg bx, bx`. It is not in the list, and can only be disabled. */

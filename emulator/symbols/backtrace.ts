@@ -149,7 +149,7 @@ class Unwinder {
     const outerMode = mode === "protected" && flags & Flag.Virtual8086 ? "virtual-8086" : mode;
     const outerRing = outerMode === "protected" ? selector & Selector.Rpl : outerMode === "real" ? 0 : 3;
     const outerCode = this.codeSegment(selector, outerMode);
-    if (!outerCode || outerRing < ring) return undefined;
+    if (!outerCode || outerRing < ring || (outerMode === "virtual-8086" && eip > 0xffff)) return undefined;
 
     const esp = slot + (kind === "interrupt" ? 3 : 2) * size;
     const outer = { ...same, kind: kind === "far" ? "call" : kind, code: outerCode, mode: outerMode, esp } as const;

@@ -9,6 +9,8 @@ import { PageBit } from "../memory/page.ts";
 import type { LineAt, Peek, SymbolAt, Symbols } from "./symbols.ts";
 
 const COMPARED_BYTES = 12;
+const HIGHER_HALF = 0x8000_0000;
+const KERNEL_ALIGNMENT = 0x1000_0000;
 
 /** What a selector stands for. `base` is unsigned. */
 export interface SegmentView {
@@ -96,10 +98,16 @@ export class GuestView {
     };
   }
 
-  /** How far above the address that it was linked for the code at a linear address lies: 0, or the segment's base. */
+  /** How far above the address that it was linked for the code at a linear address lies. Mostly that is 0. */
   shiftOf(address: number, segmentBase: number): number {
-    if (segmentBase === 0 || this.matchesImage(address, 0)) return 0;
-    return this.matchesImage(address, segmentBase) ? segmentBase : 0;
+    if (segmentBase !== 0 && this.matchesImage(address, 0)) return 0;
+    if (segmentBase !== 0 && this.matchesImage(address, segmentBase)) return segmentBase;
+    const { symbols, cpu } = this;
+    if (cpu.mmu.peekPhysical(address) !== address || symbols.sectionAt(address)) return 0;
+    const shifts = new Set(symbols.sections().map((section) => lowAlias(section.address) - section.address));
+    const fits = (shift: number): boolean =>
+      symbols.isCode((address - shift) >>> 0) !== false && this.matchesImage(address, shift);
+    return [...shifts].find(fits) ?? 0;
   }
 
   /** User programs share addresses, and the symbols may be those of one that is not running. */
@@ -123,6 +131,11 @@ export class GuestView {
       expected.every((byte, at) => byte === undefined || byte === this.peek(address + at))
     );
   }
+}
+
+/** Where a higher-half address lies before paging is on, for a kernel whose file gives no load addresses. */
+export function lowAlias(address: number): number {
+  return address >= HIGHER_HALF ? address % KERNEL_ALIGNMENT : address;
 }
 
 /** `name`, `name+12` or `name.local+3`, as the files spell it. */

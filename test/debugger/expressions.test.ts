@@ -49,6 +49,10 @@ test.each([
   expect(debugging().value(expression)).toMatch(message);
 });
 
+test("a watch of gigabytes is refused", () => {
+  expect(debugging().say("watch *0@1000000000")).toContain("more than 64 MiB");
+});
+
 test("any run of tokens gives a value or one line of error", () => {
   const { value } = debugging("debugger/paged.asm");
   const tokens = `( ) [ ] { } + - * / % << >> & | ^ ~ ! ? : @ = += == && ' " \\ . $ $1 $eax $ds $cs $x 0 1 -1 0xffffffff

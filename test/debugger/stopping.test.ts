@@ -16,6 +16,12 @@ test("a breakpoint may be physical, or on the very first instruction", () => {
   expect(reach("break physical (kernel_main - KERNEL_BASE)", "continue")).toBe("kernel_main");
 });
 
+test("a higher-half kernel has its names, breakpoints and memory before paging is on", () => {
+  const { say } = debugging("debugger/high.asm");
+  expect(say("break finish", "continue")).toMatch(/^Breakpoint 1, finish at .*=> 0000:7c06/s);
+  expect(say("x/xb finish")).toMatch(/^0xc0007c06 <finish>: +0xe6/);
+});
+
 test("conditions and counts hold in both directions", () => {
   const { say, value } = paged();
   say("break main.loop if counter % 100 == 7", "continue", "continue 3");

@@ -16,7 +16,7 @@ const LONGEST_STRING = 200;
 /** Lines of a .gdbinit that ask for what is so anyway, or has no meaning here. */
 const GDB_SETTINGS = /^(pagination|confirm|height|width|disassembly-flavor|architecture|print)\s+[^=\s]/;
 
-export const EXPRESSIONS = [
+const EXPRESSIONS = [
   "Expressions are C's, over $registers, symbols, $variables of your own, $count, and $1, $2 for what was printed.",
   "*ADDRESS is the word there; *(char *)ADDRESS and byte [ADDRESS] are a byte; *ADDRESS@N is N of them.",
   "SEGMENT:OFFSET and physical ADDRESS are addresses too.",

@@ -43,7 +43,7 @@ export const STOPPING: readonly Command[] = [
     ...watcher("watch", "change", "Stop when a variable, some memory or a value changes"),
     aliases: ["wa"],
     details: [
-      "An address alone stands for the four bytes there. Memory is watched at full speed, however much of it.",
+      "An address alone stands for the four bytes there. Memory is watched without single steps, up to 64 MiB of it.",
       "Any other expression, such as a register, is worked out after every instruction, which is slow.",
     ],
     examples: ["watch current_process", "watch *(char *)0x7c00@512", "watch physical 0xb8000", "watch $esp < 0x7000"],

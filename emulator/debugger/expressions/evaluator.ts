@@ -1,11 +1,11 @@
 import { InputError } from "../../common/errors.ts";
 import { hex } from "../../common/format.ts";
-import { KiB } from "../../common/sizes.ts";
+import { KiB, MiB } from "../../common/sizes.ts";
 import { SEGMENT_NAMES } from "../../cpu/registers.ts";
 import type { SegmentView } from "../../symbols/guest-view.ts";
 import type { Debugger } from "../debugger.ts";
 import { fromBytes, type Space, toBytes } from "../guest-memory.ts";
-import type { Question } from "../points.ts";
+import { LONGEST_WATCH, type Question } from "../points.ts";
 import { REGISTERS, writeRegister } from "../registers.ts";
 import { type Binding, Names } from "./names.ts";
 import { applyBinary, applyUnary, truth, typed, type Value } from "./operators.ts";
@@ -22,7 +22,7 @@ export interface Address {
   readonly segment?: SegmentView & { readonly register?: number; readonly offset: number; readonly limit: number };
 }
 
-export interface Extent extends Address {
+interface Extent extends Address {
   readonly length: number;
 }
 
@@ -58,7 +58,9 @@ export class Evaluator {
   extent(text: string, length: number): Extent {
     const expression = parse(text);
     const inner = expression.kind === "unary" && expression.operator === "&" ? expression.operands[0] : expression;
-    return this.storageOf(inner, "contents") ?? { ...this.addressOf(expression), length };
+    const extent = this.storageOf(inner, "contents") ?? { ...this.addressOf(expression), length };
+    if (extent.length > LONGEST_WATCH) throw new InputError(`That is more than ${LONGEST_WATCH / MiB} MiB of memory.`);
+    return extent;
   }
 
   /** Whether it names memory or an address, and not a value that has to be worked out afresh after each step. */

@@ -1,11 +1,10 @@
 // Answers the packets of GDB's remote protocol (appendix E of GDB's manual). It knows no socket.
 import { InputError } from "../../common/errors.ts";
 import { hex } from "../../common/format.ts";
-import { MiB } from "../../common/sizes.ts";
 import { renderFinding } from "../../explain/render.ts";
 import type { Debugger, Direction, Pause } from "../debugger.ts";
 import { fromBytes, toBytes } from "../guest-memory.ts";
-import { newPoint, type Point, type Trigger } from "../points.ts";
+import { LONGEST_WATCH, newPoint, type Point, type Trigger } from "../points.ts";
 import { REGISTERS, writeRegister } from "../registers.ts";
 import { Shell } from "../shell.ts";
 import type { Sliced } from "../target.ts";
@@ -25,7 +24,6 @@ const STOP_REASONS: Readonly<Record<string, string>> = {
   3: "rwatch",
   4: "awatch",
 };
-const LONGEST_WATCH = 256 * MiB;
 const FEATURES = [
   "qXfer:features:read",
   "QStartNoAckMode",

@@ -19,6 +19,8 @@ import { pageBitsText, STALENESS, sizeText } from "./walk.ts";
 
 const { Attribute, Selector, SystemType } = kinds;
 const VECTORS = 256;
+/** Tables that were never cleared can map a million separate pages. */
+const MOST_ROWS = 4096;
 const IRQ_USERS: Readonly<Record<number, string>> = {
   0: "timer",
   1: "keyboard",
@@ -113,23 +115,29 @@ export function tssText(view: GuestView): Text[] {
 export function tlbText({ mmu }: Cpu): Text[] {
   if (!mmu.mode.enabled) return ["Paging is off."];
   const pages = cachedPages(mmu);
-  const rows = pages.map(({ linear, physical, bits, stale }) => [
-    addressText(linear),
-    addressText(physical),
-    [pageBitsText(bits), stale ? styled("bad", `  STALE: ${STALENESS[stale]}`) : ""],
-  ]);
+  const rows = pages
+    .slice(0, MOST_ROWS)
+    .map(({ linear, physical, bits, stale }) => [
+      addressText(linear),
+      addressText(physical),
+      [pageBitsText(bits), stale ? styled("bad", `  STALE: ${STALENESS[stale]}`) : ""],
+    ]);
   const summary = `${counted(pages.length, "page")} in the TLB, ${pages.filter(({ stale }) => stale).length} stale.`;
-  return [...(rows.length > 0 ? table(rows, ["linear", "physical", "bits"]) : []), summary];
+  return [...(rows.length > 0 ? table(rows, ["linear", "physical", "bits"]) : []), ...leftOut(pages), summary];
 }
 
 export function mappingsText(mmu: Mmu, cr3: number): Text[] {
-  const rows = mappedRanges(mmu, cr3).map(({ linear, physical, length, bits }) => [
-    line`${addressText(linear)}-${addressText(linear + length - 1)}`,
-    line`${addressText(physical)}-${addressText(physical + length - 1)}`,
-    sizeText(length),
-    pageBitsText(bits),
-  ]);
-  return rows.length > 0 ? table(rows, ["linear", "physical", "size", "bits"]) : [`CR3 ${hex(cr3)} maps nothing.`];
+  const ranges = mappedRanges(mmu, cr3);
+  if (ranges.length === 0) return [`CR3 ${hex(cr3)} maps nothing.`];
+  const rows = ranges
+    .slice(0, MOST_ROWS)
+    .map(({ linear, physical, length, bits }) => [
+      line`${addressText(linear)}-${addressText(linear + length - 1)}`,
+      line`${addressText(physical)}-${addressText(physical + length - 1)}`,
+      sizeText(length),
+      pageBitsText(bits),
+    ]);
+  return [...table(rows, ["linear", "physical", "size", "bits"]), ...leftOut(ranges)];
 }
 
 export function picText({ pic, ioApic }: Board): Text[] {
@@ -154,6 +162,10 @@ export function picText({ pic, ioApic }: Board): Text[] {
       entry & Message.Masked ? [] : `The I/O APIC sends its pin ${pin} as vector ${hex(entry & Message.Vector, 2)}.`,
     );
   return [...table(summary), ...table(irqs, ["IRQ", "vector", "device", "state"]), ...routed];
+}
+
+function leftOut({ length }: readonly unknown[]): Text[] {
+  return length > MOST_ROWS ? [`${length - MOST_ROWS} more rows are left out. "walk" shows any one address.`] : [];
 }
 
 function headline(view: GuestView, name: string, base: number, limit: number): Text {

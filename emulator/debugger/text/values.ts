@@ -7,7 +7,7 @@ import { bitNames } from "../registers.ts";
 import { labelText } from "./places.ts";
 import { line, styled, type Text } from "./styles.ts";
 
-export type Letter = "x" | "z" | "d" | "u" | "o" | "t" | "a" | "c" | "s" | "i";
+type Letter = "x" | "z" | "d" | "u" | "o" | "t" | "a" | "c" | "s" | "i";
 
 /** What follows the slash in `x/4xw`. */
 export interface Format {
