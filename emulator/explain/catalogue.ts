@@ -6,6 +6,7 @@ import { watchA20, watchUnsetSegments } from "./mistakes/assumptions.ts";
 import { reviewDirection, watchDirection } from "./mistakes/direction.ts";
 import { watchDisks } from "./mistakes/disks.ts";
 import { reviewMissingData, watchBlankCode } from "./mistakes/empty-memory.ts";
+import { watchFailedReads } from "./mistakes/failed-reads.ts";
 import { reviewFaultLoop } from "./mistakes/fault-loops.ts";
 import {
   badGate,
@@ -32,6 +33,7 @@ export const WATCHERS: readonly ((journal: Journal) => void)[] = [
   watchUnsetSegments,
   watchA20,
   watchLoads,
+  watchFailedReads,
   watchBlankCode,
   watchModeSwitch,
   watchLoaderGdt,

@@ -190,6 +190,7 @@ function describeInterrupts(inquiry: Inquiry): string {
   if (machine.firmware?.isWaitingForKey) return "It has asked the BIOS for a key.";
   if (!cpu.flags.has(Flag.Interrupt)) return "Interrupts are off.";
   const { timer, other, input } = machine.board.wakeSources();
+  if (timer && !other && machine.firmware?.ownsTimer) return "Interrupts are on, but only the BIOS's timer is ticking.";
   if (timer || other) return `Interrupts are on, and ${timer ? "the timer" : "a device"} will raise the next one.`;
   return `Interrupts are on, but ${input ? "only a key or serial input could raise one" : "no device is going to raise one"}.`;
 }

@@ -1,8 +1,12 @@
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { expectBlame, mistaken, reportOf, rowsOf } from "./support.ts";
+import { faultline } from "../support/command.ts";
+import { expectBlame, MISTAKES, mistaken, reportOf, rowsOf } from "./support.ts";
 
 /** These two work here, and on QEMU. */
 const WARNINGS = ["UNSET_DS", "A20_ASSUMED"];
+/** These take many exceptions, which the built command does several times faster than the test runner. */
+const LOOPS = ["SUPERVISOR_DIRECTORY", "HANDLER_MAPS_NOTHING"];
 
 test.each(["kernel.asm", "loader.asm", "multiboot.asm"])("the correct %s has no findings and no story", (source) => {
   const report = reportOf(mistaken(source));
@@ -11,7 +15,16 @@ test.each(["kernel.asm", "loader.asm", "multiboot.asm"])("the correct %s has no 
 });
 
 describe("kernel.asm", () => {
-  test.each(rowsOf("cases.tsv"))("%s gives %s", (define, id) => {
+  const rows = rowsOf("cases.tsv");
+
+  test.each(rows.filter(([define]) => LOOPS.includes(define)))("%s gives %s, through the command", (define, id) => {
+    const { status, stderr } = faultline(["run", join(MISTAKES, "kernel.asm"), "-D", define]);
+    expect(status).toBe(3);
+    expect(stderr.match(/^(error|warning)\[.*?\]/gm)).toEqual([`error[${id}]`]);
+    expect(stderr.split("\n")[2]).toContain(`blame ${define}`);
+  });
+
+  test.each(rows.filter(([define]) => !LOOPS.includes(define)))("%s gives %s", (define, id) => {
     const guest = mistaken("kernel.asm", define);
     const { findings, outcome } = reportOf(guest);
     expect(outcome).not.toBe("limit");

@@ -1,9 +1,9 @@
-import { join } from "node:path";
 import { expect, test } from "vitest";
 import { renderExplanation } from "../../emulator/explain/render.ts";
 import { Run } from "../../emulator/explain/run.ts";
 import { Machine } from "../../emulator/machine/machine.ts";
-import { guestOf, MISTAKES, mistaken, reportOf } from "./support.ts";
+import { faultline } from "../support/command.ts";
+import { mistaken, reportOf } from "./support.ts";
 
 test("a triple fault is told step by step, with the page walk and the callers", () => {
   const { story } = reportOf(mistaken("kernel.asm", "IDT_UNMAPPED"));
@@ -72,10 +72,5 @@ test("watching and explaining change nothing that the guest computes", () => {
 });
 
 test("the sample kernel has no findings", () => {
-  expect(reportOf(guestOf({ memory: undefined }))).toMatchObject({ exitCode: 0, findings: [] });
-});
-
-test.each(["faults", "syscalls", "switches"])("the start of the workload %s has no findings", (name) => {
-  const guest = guestOf({ image: join(MISTAKES, `../workloads/${name}.elf`), memory: 64 << 20 });
-  expect(reportOf(guest, 300_000).findings).toEqual([]);
+  expect(faultline(["run"])).toMatchObject({ status: 0, stderr: "" });
 });

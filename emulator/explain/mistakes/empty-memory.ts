@@ -1,10 +1,8 @@
 // Guests that reach memory which holds nothing: what a loader left on the disk, or no part of the program at all.
-import { BOOT_SECTOR_ADDRESS, ROM_BASE } from "../../boot/memory-map.ts";
+import { BOOT_SECTOR_ADDRESS } from "../../boot/memory-map.ts";
 import type { Load } from "../../boot/parts.ts";
 import { hex } from "../../common/format.ts";
-import { KiB, MiB } from "../../common/sizes.ts";
-import { Flag } from "../../cpu/flags.ts";
-import { AH, Reg } from "../../cpu/registers.ts";
+import { KiB } from "../../common/sizes.ts";
 import { SECTOR_SIZE } from "../../devices/disk.ts";
 import type { Search } from "../../machine/history.ts";
 import type { Machine } from "../../machine/machine.ts";
@@ -14,13 +12,16 @@ import { all, type Journal } from "../journal.ts";
 import { currentPlace, labelled } from "../places.ts";
 import { describePlace } from "../render.ts";
 import { counted } from "../words.ts";
+import { failedRead } from "./failed-reads.ts";
 import { strayGate } from "./gates.ts";
+import { imbalanceAt } from "./handlers.ts";
 import { diskReads, readsPortIntoMemory, STEPS_FOLLOWED } from "./loading.ts";
 
 /** Fewer blank bytes than this can be an instruction. */
 const SHORTEST_BLANK = 8;
 /** Kernels do slide through a few empty sectors into their code by luck, but not through this much. */
 const HOPELESS_BLANK = 128 * KiB;
+const LONGEST_CALL = 1 << 24;
 const COMPARED_BYTES = 16;
 /** How far past a load, and for how long after it, missing data is looked for. */
 const MISSING_DATA = { length: 64 * KiB, ticks: 1 << 26 };
@@ -68,7 +69,7 @@ function notLoaded(inquiry: Inquiry, time: number): Draft | undefined {
   const fill = machine.config.fillMemory ?? 0;
   const isExpected =
     symbols.isCode(address) === true && [0, 1].some((at) => (symbols.expectedByte(address + at) ?? fill) !== fill);
-  const failure = failedRead(inquiry, time, reached);
+  const failure = failedRead(inquiry, time, "fatal", [reached]);
   if (failure) return failure;
 
   const loads = journal.loads.filter((load) => load.time < time);
@@ -95,19 +96,6 @@ function notLoaded(inquiry: Inquiry, time: number): Draft | undefined {
 function bootSectorLoad({ board }: Machine): Load {
   const drive = board.allDisks.at(0)?.name ?? "";
   return { address: BOOT_SECTOR_ADDRESS, length: SECTOR_SIZE, source: { drive, sector: 0 } };
-}
-
-function failedRead(inquiry: Inquiry, before: number, consequence: string): Draft | undefined {
-  const result = inquiry.findLast(readResults(inquiry), before)?.value;
-  if (!result?.status) return undefined;
-  return {
-    id: "not-loaded",
-    severity: "fatal",
-    culprit: result.request,
-    message: "this disk read fails, and execution runs into what it should have loaded",
-    details: [`The BIOS set the carry flag, with status ${hex(result.status, 2)} in AH.`, consequence],
-    help: "test the carry flag after int 13h. Pass the drive that the BIOS left in DL, count sectors from 1, and read no more than the image has.",
-  };
 }
 
 function shortRead(inquiry: Inquiry, load: Load & { time: number }, what: string, consequence: string): Draft {
@@ -184,25 +172,6 @@ function bytesAfter({ board }: Machine, { length, source }: Load, most: number):
   return count > 0 ? disk.peek(first, count) : new Uint8Array();
 }
 
-/** A search for the ends of the guest's BIOS reads. The status is 0 for success. */
-function readResults(inquiry: Inquiry): Search<{ request: number; status: number }> {
-  const { cpu, machine } = inquiry;
-  return (found) => {
-    let request: number | undefined;
-    return all(
-      diskReads(inquiry)(() => {
-        request = machine.now;
-      }),
-      cpu.events.interruptReturn.on(() => {
-        const isInRom = cpu.instructionAddress >= ROM_BASE && cpu.instructionAddress < MiB;
-        if (request === undefined || isInRom) return;
-        found({ request, status: cpu.flags.value & Flag.Carry ? cpu.getRegister(Reg.EAX + AH, 1) : 0 });
-        request = undefined;
-      }),
-    );
-  };
-}
-
 /** The sector that a longer read would have put at an address, if the disk has something there. */
 function missingSector({ board }: Machine, { address, length, source }: Load, physical: number): number | undefined {
   if (!("drive" in source) || physical < address + length) return undefined;
@@ -225,22 +194,36 @@ function runaway(inquiry: Inquiry, time: number): Draft | undefined {
   inquiry.goto(inquiry.present);
   const isStillLost = situation.hasFailed && isInBlankMemory(machine);
   if (length < HOPELESS_BLANK && !brokeDown && !isStillLost) return undefined;
-  const gate = strayGate(inquiry, time, "where memory is empty");
-  if (gate) return gate;
-  inquiry.goto(time - 1);
-  const mnemonic = inquiry.currentInstruction()?.form.mnemonic ?? "";
-  const isReturn = /^i?ret/.test(mnemonic);
-  const isJump = /^(j|call|int|loop)/.test(mnemonic);
+  const cause = strayGate(inquiry, time, "where memory is empty") ?? imbalanceAt(inquiry, time - 1);
+  if (cause) return cause;
+  const culprit = lastOwnStep(inquiry, time);
+  inquiry.goto(culprit);
+  const instruction = inquiry.currentInstruction();
+  const isNext = cpu.instructionAddress + (instruction?.length ?? 0) === address;
+  const isReturn = /^i?ret/.test(instruction?.form.mnemonic ?? "") && !isNext;
+  const isJump = !isNext && !isReturn;
   return {
     id: "runaway",
     severity: "symptom",
-    culprit: time - 1,
+    culprit,
     message: `execution ${isReturn ? "returns" : isJump ? "jumps" : "runs on"} into empty memory`,
     details: [`It goes on at ${hex(address)}, where there is no code, and the processor executes the empty bytes.`],
     help: isReturn
       ? "check that every push has its pop, that no local array overflows, and that the kernel's main never returns."
       : isJump
         ? "check the target against the address that the code was loaded at."
-        : 'end the code with a loop such as "cli", "hlt", "jmp $-1".',
+        : 'the processor does not stop where the program does: end it with a loop, such as "jmp $".',
   };
+}
+
+/** The step before `time`; or, if that returns from a call or an interrupt just before the empty memory, that call. */
+function lastOwnStep(inquiry: Inquiry, time: number): number {
+  const { cpu } = inquiry;
+  inquiry.goto(time);
+  const address = cpu.instructionAddress;
+  const isLast = (): boolean => cpu.instructionAddress + (inquiry.currentInstruction()?.length ?? 0) === address;
+  inquiry.goto(time - 1);
+  if (!/^i?ret/.test(inquiry.currentInstruction()?.form.mnemonic ?? "")) return time - 1;
+  const calls = inquiry.executions(({ form }) => /^(call|int)$/.test(form.mnemonic), isLast);
+  return inquiry.findLast(calls, time, LONGEST_CALL)?.time ?? time - 1;
 }

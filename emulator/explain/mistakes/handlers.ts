@@ -4,7 +4,7 @@ import type { InterruptEvent } from "../../cpu/events.ts";
 import { Flag } from "../../cpu/flags.ts";
 import { Reg } from "../../cpu/registers.ts";
 import type { Search } from "../../machine/history.ts";
-import type { Diagnosis, Review } from "../draft.ts";
+import type { Diagnosis, Draft, Review } from "../draft.ts";
 import { type OpenHandler, OpenHandlers } from "../handlers.ts";
 import type { Inquiry } from "../inquiry.ts";
 import { isInterruptReturn, stackTop } from "../operands.ts";
@@ -17,16 +17,17 @@ const LARGEST_IMBALANCE = 256;
 const ERROR_CODE_SIZE = 4;
 const LONGEST_TRACE = 20_000;
 
-export const unbalancedIret: Diagnosis = (inquiry, { during, time }) => {
+/** The IRET itself may get through, and the fetch after it fail. */
+export const unbalancedIret: Diagnosis = (inquiry, { during, time }) =>
+  during ? undefined : (imbalanceAt(inquiry, time) ?? imbalanceAt(inquiry, time - 1));
+
+/** What is wrong with the stack, if the step at a count is an IRET that ends a handler. */
+export function imbalanceAt(inquiry: Inquiry, returnTime: number): Draft | undefined {
   const { cpu, view } = inquiry;
-  // The IRET itself may get through, and the fetch after it fail.
-  const returnTime = [time, time - 1].find((moment) => {
-    inquiry.goto(moment);
-    const instruction = inquiry.currentInstruction();
-    return instruction && isInterruptReturn(instruction);
-  });
-  if (during || returnTime === undefined) return undefined;
-  const size = inquiry.currentInstruction()?.operandSize ?? 4;
+  inquiry.goto(returnTime);
+  const instruction = inquiry.currentInstruction();
+  if (!instruction || !isInterruptReturn(instruction)) return undefined;
+  const size = instruction.operandSize;
   const esp = cpu.registers[Reg.ESP] >>> 0;
   const [eip, cs] = [0, size].map((at) => view.read(cpu.ss.base + esp + at, size) ?? 0);
   const handler = handlerNear(inquiry, returnTime, esp);
@@ -47,7 +48,7 @@ export const unbalancedIret: Diagnosis = (inquiry, { during, time }) => {
     ],
     help,
   };
-};
+}
 
 function handlerNear(inquiry: Inquiry, time: number, esp: number): OpenHandler | undefined {
   for (const length of HANDLER_LENGTHS) {

@@ -65,9 +65,12 @@ export function readsPortIntoMemory({ form }: Instruction): boolean {
 export function diskReads({ cpu }: Inquiry): Search<void> {
   return (found) =>
     cpu.events.interrupt.on(({ vector, source }) => {
-      const isRead = READ_FUNCTIONS.includes(cpu.getRegister(Reg.EAX + AH, 1));
-      if (vector === DISK_SERVICE && source === "software" && isRead) found();
+      if (source === "software" && isDiskRead(vector, cpu.getRegister(Reg.EAX + AH, 1))) found();
     });
+}
+
+export function isDiskRead(vector: number, service: number): boolean {
+  return vector === DISK_SERVICE && READ_FUNCTIONS.includes(service);
 }
 
 function biosOverCode(inquiry: Inquiry, time: number, load: Load, hitsStack: boolean): Draft | undefined {

@@ -38,7 +38,19 @@ boot:
 %endif
     mov si, greeting
     call print                          ; blame UNSET_SS
-%ifdef NO_READ
+%ifdef NO_FINAL_LOOP
+    mov ax, 0x0E21
+    int 0x10                            ; blame NO_FINAL_LOOP
+    times 16 db 0
+    ud2
+%elifdef REAL_MODE_HANDLER
+    mov word [0x60 * 4], .handler
+    mov word [0x60 * 4 + 2], 0
+    int 0x60
+.handler:
+    push ax
+    iret                                ; blame REAL_MODE_HANDLER
+%elifdef NO_READ
     jmp stage2                          ; blame NO_READ
 %endif
 
@@ -52,12 +64,17 @@ boot:
     mov dh, 0
 %ifdef WRONG_DRIVE
     mov dl, 0x83
+%elifdef FLOPPY_ASSUMED
+    mov dl, 0
 %endif
 %ifdef PACKET_TOO_SHORT
     mov ah, 0x42
     mov si, packet
 %endif
-    int 0x13 ; blame UNSET_ES, blame LOAD_OVER_STACK, blame WRONG_DRIVE, blame DATA_NOT_LOADED, blame PACKET_TOO_SHORT
+    int 0x13 ; blame UNSET_ES, blame LOAD_OVER_STACK, blame WRONG_DRIVE, blame DATA_NOT_LOADED, blame PACKET_TOO_SHORT, blame FLOPPY_ASSUMED
+%ifdef FLOPPY_ASSUMED
+    jc $
+%endif
 %ifdef PACKET_TOO_SHORT
     jmp last_sector
 %endif
