@@ -1,12 +1,12 @@
 import type { Size } from "../common/sizes.ts";
 import { maskOf } from "../cpu/bits.ts";
 import { type Instruction, Kind, type Operand } from "../cpu/instruction.ts";
-import { Reg, Seg } from "../cpu/registers.ts";
+import { Reg, Seg, Word } from "../cpu/registers.ts";
 import { Right, SegmentWord } from "../cpu/segment.ts";
 import { Area } from "../memory/arena.ts";
 import { Access, Page } from "../memory/page.ts";
 import { type FlagState, fromWords, STORED, storeFlags } from "./flags.ts";
-import { callHelper, Exit, LENGTH_SHIFT, loadSegmentWord, loadShortcut, Mode } from "./layout.ts";
+import { callHelper, Exit, IS_RUN, LENGTH_SHIFT, loadSegmentWord, loadShortcut, Mode } from "./layout.ts";
 import { REMAINING, TARGET, type Variables } from "./variables.ts";
 import type { Code, Local, Value } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
@@ -15,6 +15,8 @@ import * as w from "./wasm/code.ts";
 interface Surroundings {
   readonly mode: Mode;
   readonly variables: Variables;
+  /** The ticks that the block is sure to have at its start. */
+  readonly need: number;
   /** Returns from the region, with `executed` instructions of the block done. */
   leave(exit: Exit, eip: number, executed: number): Code;
   /** Goes to a known address, storing the flags if anything there can see them. */
@@ -51,6 +53,10 @@ export class Builder {
 
   get mode(): Mode {
     return this.region.mode;
+  }
+
+  get need(): number {
+    return this.region.need;
   }
 
   begin(eip: number, { length, tail }: Instruction): void {
@@ -104,6 +110,13 @@ export class Builder {
 
   keepCarry(): Value {
     return this.state.carry === STORED.carry ? STORED.carry : this.keepForFlags(this.flags.carry);
+  }
+
+  /** Notes, in a pair of words, the time at which the next instruction begins. */
+  noteNextTick(word: number): Code {
+    const left = w.double.fromSigned(w.subtract(REMAINING, this.executed + 1));
+    const tick = w.double.subtract(w.double.load(Area.Processor + 4 * Word.Deadline), left);
+    return w.double.store(Area.Processor + 4 * word, tick);
   }
 
   /** Leaves the instruction to the interpreter if a condition holds. */
@@ -177,34 +190,35 @@ export class Builder {
   }
 
   /** Segmentation and the TLB's shortcut, in line. Returns the offset in RAM of `length` bytes. */
-  locate(segment: Seg, offset: Value, length: number, right: Right.Read | Right.Write): Value {
+  locate(segment: Seg, offset: Value, length: Value, right: Right.Read | Right.Write): Value {
     const linear = this.linearAddress(segment, this.keep(offset), length, right);
     const access = this.accessOf(right === Right.Write ? Access.Write : Access.Read);
+    const request = w.or(w.shiftLeft(length, LENGTH_SHIFT), typeof length === "number" ? access : access | IS_RUN);
     return this.translate(linear, length, access, (shortcut) => [
-      w.set(shortcut, callHelper("resolve", linear, access | (length << LENGTH_SHIFT))),
+      w.set(shortcut, callHelper("resolve", linear, request)),
       w.when(w.isZero(shortcut), this.interpret()),
     ]);
   }
 
   /** Like `locate`, from a linear address and with no side effect: without a shortcut, the interpreter takes over. */
-  locateQuietly(linear: Value, length: number, access: Access): Value {
+  locateQuietly(linear: Value, length: Value, access: Access): Value {
     return this.translate(this.keep(linear), length, access, () => this.interpret());
   }
 
-  linearAddress(segment: Seg, offset: Value, length: number, right: Right): Value {
+  linearAddress(segment: Seg, offset: Value, length: Value, right: Right): Value {
     const isData = segment === Seg.DS || segment === Seg.ES || segment === Seg.SS;
     if (isData && this.mode & Mode.FlatData) return offset;
     const field = (word: SegmentWord): Value => loadSegmentWord(segment, word);
-    const last = w.add(offset, length - 1);
+    const last = w.add(offset, w.subtract(length, 1));
     const isOutside = w.any(w.below(offset, field(SegmentWord.Lowest)), w.above(last, field(SegmentWord.Highest)));
     this.interpretIf(w.any(w.isZero(w.and(field(SegmentWord.Rights), right)), isOutside, w.below(last, offset)));
     return this.keep(w.add(field(SegmentWord.Base), offset));
   }
 
-  private translate(linear: Value, length: number, access: Access, onMiss: (shortcut: Local) => Code): Value {
+  private translate(linear: Value, length: Value, access: Access, onMiss: (shortcut: Local) => Code): Value {
     const shortcut = this.assign(this.region.variables.temporaries.take(), loadShortcut(linear));
     // One comparison makes both tests: this is more than any access's bit if the bytes cross a page, and else 0.
-    const crossing = length === 1 ? 0 : w.and(w.xor(w.add(linear, length - 1), linear), Page.Size);
+    const crossing = length === 1 ? 0 : w.and(w.xor(w.add(linear, w.subtract(length, 1)), linear), Page.Size);
     this.emit(w.rarely(w.belowOrEqual(w.and(shortcut, access), crossing), onMiss(shortcut)));
     return this.assign(shortcut, w.xor(w.and(shortcut, Page.BaseMask), linear));
   }

@@ -80,6 +80,7 @@ class Compiler {
     const builder = new Builder({
       mode,
       variables: this.variables,
+      need: this.needOf(block),
       leave: (exit, eip, executed) => this.leave(exit, eip, executed),
       goTo: (eip, executed, flags) => () => this.goTo(block, eip, executed, flags),
       goToTarget: w.branch(this.labels.indirect),

@@ -43,10 +43,12 @@ export enum Exit {
   OutOfTime,
 }
 
-/** The words that follow the processor's own. None of them means anything between two calls of the dispatcher. */
+/** The words that follow the processor's own. None of them means anything between two slices. */
 export enum Shared {
+  /** A double: the tick before which IRET left RF set. The flag shows only if the slice ends just there. */
+  ResumeTick = 128,
   /** Flags that a region left unsettled: see flags.ts. */
-  PendingKind = 128,
+  PendingKind = ResumeTick + 2,
   PendingLeft,
   PendingRight,
   Mode,
@@ -64,6 +66,8 @@ export enum Shared {
 
 /** A request to the resolver has an `Access` in its low byte, and the length above that. */
 export const LENGTH_SHIFT = 8;
+/** In a request: it is for a REP, whose elements are separate accesses unless their page has a shortcut. */
+export const IS_RUN = 1 << 30;
 
 /** A slot holds the translation of one page. Slot 0 stays empty. */
 export const SLOT_COUNT = 512;

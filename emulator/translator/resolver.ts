@@ -6,7 +6,7 @@ import { Area } from "../memory/arena.ts";
 import { NOT_QUIET, REFUSED } from "../memory/mmu.ts";
 import { Access, Page } from "../memory/page.ts";
 import { FrameFlag, UNBACKED, within } from "../memory/physical.ts";
-import { LENGTH_SHIFT, Shared } from "./layout.ts";
+import { IS_RUN, LENGTH_SHIFT, Shared } from "./layout.ts";
 
 const INTERPRET = 0;
 const ACCESS_MASK = (1 << LENGTH_SHIFT) - 1;
@@ -34,21 +34,22 @@ export class Resolver {
   resolve(linear: number, request: number): number {
     const { mmu, memory } = this.cpu;
     const access: Access = request & ACCESS_MASK;
-    const length = request >> LENGTH_SHIFT;
+    const length = (request & ~IS_RUN) >> LENGTH_SHIFT;
+    const isRun = (request & IS_RUN) !== 0;
     const page = linear >>> Page.Shift;
     if (access & Access.Write) this.shared[Shared.LastRequest] = 0;
     if ((linear & Page.OffsetMask) + length > Page.Size) return INTERPRET;
     const physical = mmu.translate(linear, access, true);
     if (physical === REFUSED) {
       this.refusedAddress = linear;
-      this.refusedAccess = length > 4 ? undefined : access;
+      this.refusedAccess = isRun || length > 4 ? undefined : access;
     }
     if (physical === REFUSED || physical === NOT_QUIET) return INTERPRET;
     const shortcut = mmu.tlb.shortcuts[page];
     if (shortcut & access) return shortcut;
 
     const frame = memory.locate(physical);
-    if (access & Access.Fetch || mmu.readWatches.covers(linear >>> 0, length)) return INTERPRET;
+    if (access & Access.Fetch || isRun || mmu.readWatches.covers(linear >>> 0, length)) return INTERPRET;
     if (frame === UNBACKED)
       return access & Access.Read && length <= 4 ? this.readDevice(linear, physical, request) : INTERPRET;
     if (access & Access.Write && !this.prepareWrite(linear, frame, length)) return INTERPRET;

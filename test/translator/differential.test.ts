@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { writeControlRegister } from "../../emulator/cpu/control-registers.ts";
 import type { Form } from "../../emulator/cpu/instruction.ts";
+import { Reg } from "../../emulator/cpu/registers.ts";
 import { Page } from "../../emulator/memory/page.ts";
 import { Random } from "../support/random.ts";
 import { type Program, randomProgram, TRANSLATED_FORMS } from "./programs.ts";
@@ -70,6 +71,23 @@ test("every translated form does what its handler does, with faults and accesses
 
 test("an interrupt finds the same state at every position", () => {
   expect(compare({ seed: 2, sliceLength: (_, slice) => 1 + (slice % 30) })).toBeGreaterThan(0.2);
+});
+
+test("REP copies and fills do the same at any length, overlap and place in a page", () => {
+  const forms = TRANSLATED_FORMS.filter(({ mnemonic }) => /^(movs[bw]$|movsw\||stos)/.test(mnemonic));
+  const aim = ({ twins, random }: Trial) => {
+    const source = random.word();
+    const registers = {
+      [Reg.EAX]: random.oneIn(4) ? random.word() : random.below(256) * 0x01010101,
+      [Reg.ECX]: random.below(random.pick([4, 40, 1100])),
+      [Reg.ESI]: source,
+      [Reg.EDI]: random.oneIn(2) ? random.word() : source + random.below(64) - 32,
+    };
+    twins.both(({ cpu }) => Object.assign(cpu.registers, registers));
+  };
+  const sliceLength = (random: Random) => 1 + random.below(random.pick([60, 1500]));
+  const plan = { seed: 6, forms: Array(12).fill(forms).flat(), aliases: [TABLE], disturb: aim, sliceLength };
+  expect(compare(plan)).toBeGreaterThan(0.2);
 });
 
 test("writes reach code and page tables through other mappings", () => {

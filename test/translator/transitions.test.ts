@@ -37,7 +37,10 @@ function usualState(random: Random, instruction: string) {
     gdt: [0xf3, 0x9b, 0x93, 0xfb, 0xf3].flatMap((access) => [0xffff, 0xcf0000 | (access << 8)]),
     gate: [(KERNEL_CODE << 16) | (LANDING & 0xffff), (LANDING & ~0xffff) | random.pick([0xee00, 0xef00])],
     tss: [KERNEL_STACK, KERNEL_DATA],
-    stack: instruction === "iret" ? [LANDING, returnTo, eflags(), STACK + 64, USER_DATA] : [data],
+    stack:
+      instruction === "iret"
+        ? [LANDING, returnTo, eflags() | random.pick([0, Flag.Resume]), STACK + 64, USER_DATA]
+        : [data],
     limits: [0x27, 8 * VECTOR + 7],
     task: [TASK, TSS, random.pick([9, 0x67]), Attribute.Present | SystemType.BusyTss32],
     registers: [data, STACK, eflags()],
@@ -101,7 +104,7 @@ test.each(["mov ds, ax", "mov fs, ax", "pop es", "pop gs", `int ${VECTOR}`, "ire
     for (let trial = 0; trial < TRIALS; trial++) {
       setUp(twins, random, instruction);
       const { interpreted } = twins.translated;
-      const hasFaulted = twins.runSlice(2, () => `trial ${trial}`);
+      const hasFaulted = twins.runSlice(random.pick([1, 2, 2]), () => `trial ${trial}`);
       if (!hasFaulted && twins.translated.interpreted === interpreted) generated++;
     }
     expect(generated).toBeGreaterThan(TRIALS / 4);

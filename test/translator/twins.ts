@@ -117,9 +117,13 @@ export class Twins {
 
   /** Runs for at most `ticks`, and compares all that an interrupt at that moment could see. Returns whether it faulted. */
   runSlice(ticks: number, describe: () => string): boolean {
-    const [expected, actual] = [this.reference, this.translated].map(({ cpu, engine, events }) => {
-      cpu.counter.startSlice(cpu.counter.now + ticks);
-      engine.runSlice();
+    const [expected, actual] = [this.reference, this.translated].map(({ cpu, interpreter, engine, events }) => {
+      const end = cpu.counter.now + ticks;
+      do {
+        cpu.counter.startSlice(end);
+        if (cpu.needsSingleSteps || cpu.isShadowed) interpreter.stepCarefully();
+        else engine.runSlice();
+      } while (cpu.counter.now < end && cpu.activity === "running" && !cpu.takesInterrupt);
       const state = { ...saveCpu(cpu), events: events.splice(0) };
       cpu.activity = "running";
       cpu.setFlags(0, Flag.Trap | Flag.Resume);

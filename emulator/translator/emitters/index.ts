@@ -10,15 +10,13 @@ import { STACK } from "./stack.ts";
 import { STRINGS } from "./strings.ts";
 import { SYSTEM } from "./system.ts";
 
-const EMITTERS = new Map<Handler, Emitter>(
-  [ARITHMETIC, SHIFTS, BIT_OPERATIONS, MOVES, STACK, BRANCHES, STRINGS, SEGMENTS, SYSTEM]
-    .flat()
-    .map((it) => [it.handler, it]),
-);
+const EMITTERS = new Map<Handler, Emitter[]>();
+for (const emitter of [ARITHMETIC, SHIFTS, BIT_OPERATIONS, MOVES, STACK, BRANCHES, STRINGS, SEGMENTS, SYSTEM].flat()) {
+  EMITTERS.set(emitter.handler, [...(EMITTERS.get(emitter.handler) ?? []), emitter]);
+}
 
-/** Undefined for an instruction that is left to the interpreter. */
+/** The first emitter that accepts an instruction. Undefined leaves it to the interpreter. */
 export function emitterOf(instruction: Instruction): Emitter | undefined {
   if (instruction.codeSize !== 4 || instruction.addressSize !== 4) return undefined;
-  const emitter = EMITTERS.get(instruction.execute);
-  return emitter?.accepts(instruction) ? emitter : undefined;
+  return EMITTERS.get(instruction.execute)?.find((emitter) => emitter.accepts(instruction));
 }

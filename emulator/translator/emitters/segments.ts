@@ -145,7 +145,7 @@ function returnFromHandler(code: Builder): void {
   const top = code.linearAddress(Seg.SS, code.getRegister(Reg.ESP), FRAME_LENGTH, Right.Read);
   const frame = code.locateQuietly(top, FRAME_LENGTH, Access.SupervisorRead);
   const [cs, eflags] = [code.keep(ram(frame, 4, 2)), code.keepForFlags(ram(frame, 8))];
-  const special = Flag.Trap | Flag.Resume | Flag.Virtual8086 | Flag.AlignmentCheck;
+  const special = Flag.Trap | Flag.Virtual8086 | Flag.AlignmentCheck;
   code.interpretIf(w.and(eflags, w.select(loadWord(Word.InterruptRequest), special | Flag.Interrupt, special)));
   const ring = readFlatDescriptor(code, cs, FLAT_CODE);
   code.interpretIf(w.xor(ring, w.and(cs, Selector.Rpl)));
@@ -158,7 +158,9 @@ function returnFromHandler(code: Builder): void {
     code.setRegister(Reg.ESP, 4, ram(frame, 12));
     code.emit(setFlat(Seg.SS, ss, 3), storeWord(Word.Ring, 3), updateMode());
   });
-  code.emit(setFlat(Seg.CS, cs, ring), storeWord(Word.SystemFlags, w.and(eflags, Flag.All & ~Flag.Arithmetic)));
+  const systemFlags = w.and(eflags, Flag.All & ~(Flag.Arithmetic | Flag.Resume));
+  code.emit(setFlat(Seg.CS, cs, ring), storeWord(Word.SystemFlags, systemFlags));
+  code.emit(w.when(w.and(eflags, Flag.Resume), code.noteNextTick(Shared.ResumeTick)));
   code.flags = fromEflags(eflags);
   code.jumpFar(ram(frame));
 }

@@ -4,11 +4,9 @@ import type { Instruction } from "../../cpu/instruction.ts";
 import * as flags from "../../cpu/instructions/flag-operations.ts";
 import * as system from "../../cpu/instructions/system.ts";
 import { Word } from "../../cpu/registers.ts";
-import { Area } from "../../memory/arena.ts";
 import type { Builder } from "../builder.ts";
 import { fromEflags, wholeEflags, withCarry } from "../flags.ts";
 import { loadWord, storeWord } from "../layout.ts";
-import { REMAINING } from "../variables.ts";
 import * as w from "../wasm/code.ts";
 import { type Emitter, emitter, hasWideOperands } from "./emitter.ts";
 import { moveStack, pushValue, readStack } from "./stack.ts";
@@ -34,12 +32,7 @@ function clearInterrupts(code: Builder): void {
 
 function setInterrupts(code: Builder): void {
   code.interpretIf(w.or(LACKS_IO_PRIVILEGE, loadWord(Word.InterruptRequest)));
-  const deadline = w.double.load(Area.Processor + 4 * Word.Deadline);
-  const nextTick = w.double.subtract(deadline, w.double.fromSigned(w.subtract(REMAINING, code.executed + 1)));
-  const castShadow = [
-    w.double.store(Area.Processor + 4 * Word.ShadowedTick, nextTick),
-    storeWord(Word.IsStackShadow, 0),
-  ];
+  const castShadow = [code.noteNextTick(Word.ShadowedTick), storeWord(Word.IsStackShadow, 0)];
   code.emit(w.when(w.isZero(w.and(SYSTEM_FLAGS, Flag.Interrupt)), castShadow));
   setSystemFlag(Flag.Interrupt, true)(code);
 }

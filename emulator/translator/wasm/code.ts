@@ -75,10 +75,10 @@ export const leadingZeros = unary(0x67);
 export const trailingZeros = unary(0x68);
 export const countOnes = unary(0x69);
 export const add = binary(0x6a, 0, (a, b) => a + b);
-export const subtract = binary(0x6b, 0);
+export const subtract = binary(0x6b, 0, (a, b) => a - b);
 export const multiply = binary(0x6c);
 export const and = binary(0x71, -1, (a, b) => a & b);
-export const or = binary(0x72, 0);
+export const or = binary(0x72, 0, (a, b) => a | b);
 export const xor = binary(0x73, 0, (a, b) => a ^ b);
 export const shiftLeft = binary(0x74, 0, (a, b) => a << b);
 export const shiftRightSigned = binary(0x75, 0);
@@ -133,6 +133,14 @@ export function load(size: Size, base: number, offset: Value): Value {
 
 export function store(size: Size, base: number, offset: Value, operand: Value): Code {
   return [value(offset), value(operand), STORES[size], 0, unsigned(base)];
+}
+
+export function copy(to: Value, from: Value, length: Value): Code {
+  return [value(to), value(from), value(length), 0xfc, 10, 0, 0];
+}
+
+export function fill(to: Value, byte: Value, length: Value): Code {
+  return [value(to), value(byte), value(length), 0xfc, 11, 0];
 }
 
 /** A branch to a block's label leaves it. */
