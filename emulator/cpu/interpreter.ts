@@ -14,6 +14,8 @@ export interface Engine {
   runSlice(): void;
   /** Drops the code that the engine has generated, and clears its tables in the arena. */
   forget?(): void;
+  /** The same, for good. */
+  dispose?(): void;
 }
 
 /** The reference engine. It is complete, and the translator falls back on it. */

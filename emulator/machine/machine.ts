@@ -204,7 +204,7 @@ export class Machine {
 
   /** Hands the machine's memory on to the next one. Nothing may use it afterwards. */
   dispose(): void {
-    this.engine.forget?.();
+    this.engine.dispose?.();
     this.memory.dispose();
   }
 

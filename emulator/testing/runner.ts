@@ -6,6 +6,9 @@ import type { Job, Result } from "./run-test.ts";
 import type { Test } from "./test-file.ts";
 import { THREAD_ARGUMENT } from "./thread-argument.ts";
 
+/** With more room, V8 lets the garbage of hundreds of runs pile up. A guest's RAM and history are not in this heap. */
+const HEAP = { maxYoungGenerationSizeMb: 12, maxOldGenerationSizeMb: 1024 };
+
 export interface Verdict extends Omit<Result, "coverage"> {
   readonly test: Test;
   /** The first seed under which it failed, if it passed as it was written. */
@@ -99,7 +102,7 @@ class TestThread {
   }
 
   private start(): Worker {
-    const worker = new Worker(packageFile("dist/faultline.cjs"), { argv: [THREAD_ARGUMENT] });
+    const worker = new Worker(packageFile("dist/faultline.cjs"), { argv: [THREAD_ARGUMENT], resourceLimits: HEAP });
     worker.on("message", (result: Result) => this.settle(result));
     worker.on("error", ({ message }) => {
       this.worker = undefined;
