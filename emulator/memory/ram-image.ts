@@ -26,7 +26,7 @@ export class RamImage {
       const chunk = fresh.get(index) ?? [...(chunks[index] ?? new Array(CHUNK_FRAMES))];
       fresh.set(index, chunk);
       chunks[index] = chunk;
-      chunk[frame & (CHUNK_FRAMES - 1)] = ram.slice(frame * Page.Size, (frame + 1) * Page.Size);
+      chunk[frame & (CHUNK_FRAMES - 1)] = keep(ram.subarray(frame * Page.Size, (frame + 1) * Page.Size));
     }
     return new RamImage(chunks);
   }
@@ -47,7 +47,23 @@ export class RamImage {
   bytesBeyond(other: RamImage): number {
     const ownChunks = this.chunks.filter((chunk, index) => chunk !== other.chunks[index]).length;
     const pointers = this.chunks.length + ownChunks * CHUNK_FRAMES;
-    const ownFrames = this.differences(other).filter((frame) => this.frame(frame)).length;
+    const ownFrames = this.differences(other).filter((frame) => isCopy(this.frame(frame))).length;
     return ownFrames * (Page.Size + ARRAY_OVERHEAD) + pointers * POINTER_BYTES;
   }
+}
+
+/** Kernels fill their free memory with zeros or with a mark. One array stands for all frames of the same byte. */
+const filled: (Uint8Array | undefined)[] = [];
+
+function keep(content: Uint8Array): Uint8Array {
+  const words = new Int32Array(content.buffer, content.byteOffset, Page.Size / 4);
+  const pattern = Math.imul(content[0], 0x01010101);
+  for (let i = 0; i < words.length; i++) if (words[i] !== pattern) return content.slice();
+  const shared = filled[content[0]] ?? content.slice();
+  filled[content[0]] = shared;
+  return shared;
+}
+
+function isCopy(content: Uint8Array | undefined): boolean {
+  return content !== undefined && content !== filled[content[0]];
 }
