@@ -16,8 +16,8 @@ export type ImageKind = "disk" | "floppy" | "cdrom" | "kernel" | "source";
 /** How much of a file is looked at. A flat kernel's misplaced header is still noticed this far in. */
 const SNIFFED_BYTES = MiB;
 const SNIFFED_TEXT = 8 * KiB;
-/** Tab, line feed, form feed, carriage return, and the Ctrl-Z that ends a DOS file. */
-const TEXT_CONTROLS = [0x09, 0x0a, 0x0c, 0x0d, 0x1a];
+/** Tab, line feed, form feed, carriage return, the Ctrl-Z that ends a DOS file, and the escape of a coloured string. */
+const TEXT_CONTROLS = [0x09, 0x0a, 0x0c, 0x0d, 0x1a, 0x1b];
 
 /** Files that people mistake for raw images, by their first bytes. */
 const OTHER_FORMATS: readonly (readonly [magic: string, advice: string])[] = [

@@ -1,4 +1,5 @@
 // What yargs does for the command: help, the version, and arguments that are not plainly well formed.
+import { existsSync } from "node:fs";
 import yargs, { type Argv } from "yargs";
 import { InputError } from "../common/errors.ts";
 import { OPTIONS, type OptionTable, spelling } from "../host/options.ts";
@@ -7,6 +8,9 @@ import type { Given, Usage } from "./arguments.ts";
 import { standardOutput } from "./streams.ts";
 
 export function answerWithoutCommand(args: readonly string[], commands: Record<string, { summary: string }>): void {
+  if (args.length > 0 && existsSync(args[0])) {
+    throw new InputError(`a command comes first, as in "faultline run ${args[0]}"`);
+  }
   const parser = newParser().usage("faultline COMMAND\n\nA PC for people who write small kernels.");
   for (const [name, { summary }] of Object.entries(commands)) parser.command(name, summary);
   parser.recommendCommands().strict().version(packageVersion()).epilogue("Each command has its own --help.");

@@ -4,12 +4,13 @@ import { InputError } from "../common/errors.ts";
 import { printableLines } from "../common/text.ts";
 import { enableBranchHints } from "../host/v8-flags.ts";
 import { THREAD_ARGUMENT } from "../testing/thread-argument.ts";
-import { standardError } from "./streams.ts";
+import { standardError, standardOutput } from "./streams.ts";
 
 export { restoreV8Flags } from "../host/v8-flags.ts";
 
 const WRONG_INPUT = 2;
 const OWN_FAULT = 70;
+const CLOSED_PIPE = 141;
 
 interface Command {
   readonly summary: string;
@@ -28,16 +29,23 @@ const COMMANDS: Readonly<Record<string, Command>> = {
 /** Returns the exit status. */
 export async function main(args: readonly string[]): Promise<number> {
   enableBranchHints();
-  const [name, ...rest] = args;
   try {
-    if (name === THREAD_ARGUMENT) return await (await import("../testing/worker.ts")).serveJobs();
-    if (Object.hasOwn(COMMANDS, name)) return await (await COMMANDS[name].load()).main(rest);
-    (await import("./help.ts")).answerWithoutCommand(args, COMMANDS);
-    return 0;
+    const status = await dispatch(args);
+    if (status === 0) standardOutput.throwIfFailed();
+    return status;
   } catch (error) {
+    if (standardOutput.failure?.code === "EPIPE") return CLOSED_PIPE;
     standardError.write(`${describeFailure(error)}\n`);
     return error instanceof InputError ? WRONG_INPUT : OWN_FAULT;
   }
+}
+
+async function dispatch(args: readonly string[]): Promise<number> {
+  const [name, ...rest] = args;
+  if (name === THREAD_ARGUMENT) return (await import("../testing/worker.ts")).serveJobs();
+  if (Object.hasOwn(COMMANDS, name)) return (await COMMANDS[name].load()).main(rest);
+  (await import("./help.ts")).answerWithoutCommand(args, COMMANDS);
+  return 0;
 }
 
 function describeFailure(error: unknown): string {

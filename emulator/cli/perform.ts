@@ -1,10 +1,8 @@
 // What `run` and `qemu` share: a guest is run to its end, and the result is told.
-import { InputError } from "../common/errors.ts";
 import { printable } from "../common/text.ts";
 import { renderExplanation } from "../explain/render.ts";
 import { type Pause, type Report, Run, statusOf } from "../explain/run.ts";
 import { trace } from "../explain/trace.ts";
-import { reasonOf } from "../host/files.ts";
 import type { LoadedGuest } from "../host/guest.ts";
 import { writeResultFiles } from "../host/results.ts";
 import type { Sinks } from "./console.ts";
@@ -53,7 +51,7 @@ export async function finishRun(run: Run, options: DriveOptions, sinks: Sinks): 
   for (const warning of run.symbols.warnings) tell(`warning: ${printable(warning)}\n`);
   tell(renderExplanation({ findings: report.findings, story: broken ? undefined : report.story }));
   writeResultFiles(options, run.machine, report);
-  if (broken && !wasPipeClosed) throw new InputError(`cannot write ${broken.name}: ${reasonOf(broken.failure)}`);
+  if (!wasPipeClosed) broken?.throwIfFailed();
   return {
     report,
     cause,

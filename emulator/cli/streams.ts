@@ -1,6 +1,8 @@
 // Standard output and error, written directly. Node's streams take long to load, and buffer without a bound.
 import { fstatSync, readFileSync, statSync, writeSync } from "node:fs";
+import { InputError } from "../common/errors.ts";
 import { KiB } from "../common/sizes.ts";
+import { reasonOf } from "../host/files.ts";
 
 const BUFFER_SIZE = 64 * KiB;
 const RETRY_MILLISECONDS = 2;
@@ -63,6 +65,11 @@ export class Sink {
     this.buffer.copyWithin(0, this.lineEnd, this.length);
     this.length -= this.lineEnd;
     this.lineEnd = 0;
+  }
+
+  /** Output that is cut short must not pass for the whole. */
+  throwIfFailed(): void {
+    if (this.failure) throw new InputError(`cannot write ${this.name}: ${reasonOf(this.failure)}`);
   }
 
   private send(bytes: Uint8Array): void {

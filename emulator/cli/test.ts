@@ -2,7 +2,7 @@
 import { availableParallelism } from "node:os";
 import { InputError } from "../common/errors.ts";
 import { printable } from "../common/text.ts";
-import { checkWritable, tryTo, writeFile } from "../host/files.ts";
+import { checkWritable, writeFile } from "../host/files.ts";
 import { CoverageTotals } from "../testing/lcov.ts";
 import { JsonReporter } from "../testing/reporters/json.ts";
 import { JunitReporter } from "../testing/reporters/junit.ts";
@@ -15,8 +15,6 @@ import { readArguments } from "./arguments.ts";
 import { isTerminal, standardError, standardOutput } from "./streams.ts";
 import { type TestOptions, USAGE } from "./test-options.ts";
 import { ProgressLine } from "./test-progress.ts";
-
-const CLOSED_PIPE = 141;
 
 const WITHOUT_EFFECT = {
   saveDisks: '"save-disks" has no effect: each test gets throwaway disks',
@@ -50,10 +48,8 @@ export async function main(args: readonly string[]): Promise<number> {
     progress.close();
     if (coverage) (format === "pretty" ? standardOutput : standardError).write(`\n${coverage.summary()}`);
     write(reporter.end({ ...totals, milliseconds: performance.now() - start }));
-  } catch (error) {
+  } finally {
     progress.close();
-    if (standardOutput.failure?.code === "EPIPE") return CLOSED_PIPE;
-    throw error;
   }
   if (options.coverage && coverage) writeFile(options.coverage, coverage.lcov());
   return totals.failed > 0 ? 1 : 0;
@@ -85,10 +81,7 @@ function reporterFor(format: NonNullable<TestOptions["reporter"]>): Reporter {
   return new { junit: JunitReporter, tap: TapReporter, json: JsonReporter }[format]();
 }
 
-/** A report that is cut short must not pass for a whole one. */
 function write(text: string): void {
   standardOutput.write(text);
-  tryTo("write", standardOutput.name, () => {
-    if (standardOutput.failure) throw standardOutput.failure;
-  });
+  standardOutput.throwIfFailed();
 }

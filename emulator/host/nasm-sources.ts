@@ -2,7 +2,7 @@ import { statSync, writeFileSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
 import { MiB } from "../common/sizes.ts";
 import { decodeText, encodingOf } from "../common/text.ts";
-import { readRegularFile } from "./files.ts";
+import { readRegularFile, tryTo } from "./files.ts";
 
 const INCLUDE = /^([ \t]*%include[ \t]*)(["'`])(.+?)\2/gim;
 const UTF8_MARK = [0xef, 0xbb, 0xbf];
@@ -52,7 +52,7 @@ export function prepareSources(path: string, scratch: string): PreparedSources {
       const target = copies.get(fromBytes(written));
       return target ? `${directive}"${toBytes(target)}"` : whole;
     });
-    writeFileSync(copy, redirected, "latin1");
+    tryTo("write", copy, () => writeFileSync(copy, redirected, "latin1"));
     paths[copy] = source.path;
   }
   return { root: copies.get(root) ?? root, text, paths };

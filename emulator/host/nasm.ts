@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { InputError } from "../common/errors.ts";
@@ -6,7 +6,7 @@ import { MiB } from "../common/sizes.ts";
 import { printable } from "../common/text.ts";
 import type { SymbolInput } from "../symbols/inputs.ts";
 import { loadBuiltin } from "./builtins.ts";
-import { readRegularFile } from "./files.ts";
+import { readRegularFile, tryTo } from "./files.ts";
 import { linkAlone } from "./link.ts";
 import { type PreparedSources, prepareSources } from "./nasm-sources.ts";
 
@@ -14,6 +14,7 @@ const LARGEST_OUTPUT = 256 * MiB;
 const TIME_LIMIT_SECONDS = 60;
 const MOST_MESSAGES = 10;
 const DEFINE = /^[A-Za-z_.?@$][\w.?@$#~]*(=.*)?$/;
+const NASM_NAME = /\.(n?asm|s|inc)$/i;
 const ERROR = /\b(error|fatal|panic):/;
 
 const PLACES_ITSELF = /^[ \t[]*(org\b|(section|segment)\b[^;\n]*\bv?start[ \t]*=)/im;
@@ -37,7 +38,7 @@ export interface Assembly {
 export function assemble(path: string, defines: readonly string[] = []): Assembly {
   const wrong = defines.find((define) => !DEFINE.test(define));
   if (wrong !== undefined) throw new InputError(`cannot define "${printable(wrong)}": write NAME or NAME=VALUE`);
-  const scratch = makeScratch();
+  const scratch = tryTo("make a folder for NASM in", tmpdir(), () => mkdtempSync(join(tmpdir(), "faultline-")));
   try {
     return assembleIn(scratch, path, defines);
   } finally {
@@ -56,6 +57,9 @@ function assembleIn(scratch: string, path: string, defines: readonly string[]): 
     // -Lef lists each line as the assembler saw it, so no conditional or macro has to be guessed at.
     ...["-o", output, "-l", listing, "-Lef", sources.root],
   ]);
+  if (statSync(output).size > LARGEST_OUTPUT) {
+    throw new InputError(`${path} assembles to more than ${LARGEST_OUTPUT / MiB} MiB; check its TIMES and RESB counts`);
+  }
   const assembled = readRegularFile(output, LARGEST_OUTPUT);
   const image = isObject ? link(assembled, path) : assembled;
   const { root: source, paths } = sources;
@@ -94,6 +98,10 @@ function runNasm(sources: PreparedSources, options: readonly string[]): { map: U
   if (result.status === 0) return { map: new Uint8Array(result.stdout), warnings: messages.slice(0, MOST_MESSAGES) };
   const errors = messages.filter((line) => !line.includes(": warning: "));
   const shown = (errors.some((line) => ERROR.test(line)) ? errors : messages).slice(0, MOST_MESSAGES);
+  const path = sources.paths[sources.root];
+  if (shown.length > 0 && !NASM_NAME.test(path)) {
+    shown.push(`${path} is text, so it was taken for NASM source. In any other language, build it first.`);
+  }
   throw new InputError(shown.join("\n") || `NASM ended with ${result.signal ?? `status ${result.status}`}`);
 }
 
@@ -107,12 +115,4 @@ function describeFailure({ code, message }: NodeJS.ErrnoException): string {
   if (code !== "ENOENT") return `cannot run NASM: ${message}`;
   const command = INSTALL_COMMANDS[process.platform] ?? "sudo apt install nasm";
   return `NASM is needed to assemble source, and is not installed. Install it with: ${command}`;
-}
-
-function makeScratch(): string {
-  try {
-    return mkdtempSync(join(tmpdir(), "faultline-"));
-  } catch (error) {
-    throw new InputError(`cannot make a temporary folder for NASM: ${(error as Error).message}`);
-  }
 }

@@ -93,7 +93,7 @@ test("a kernel that prefers graphics is told of the text screen", () => {
 });
 
 test.each([
-  [/more than 6 MiB/, elfOf(header1(), { bss: 4 * MiB }), {}],
+  [/at least 6 MiB/, elfOf(header1(), { bss: 4 * MiB }), {}],
   [/AT\(\)/, elfOf(header1(), { physical: 0xc010_0000 }), {}],
   [/the module big does not fit/, elfOf(header1()), { modules: [{ name: "big", bytes: new Uint8Array(3 * MiB) }] }],
 ])("what does not fit the RAM is refused: %s", (message, kernel, config) => {

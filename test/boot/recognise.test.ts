@@ -40,6 +40,7 @@ describe("an image is known by its content", () => {
     ["flat Multiboot 2", "kernel", flat2],
     ["a 64-bit ELF with address fields", "kernel", withBytes(elfOf(flat1), 4, 2)],
     ["a good header after a stray magic number", "kernel", elfOf(Buffer.concat([header1().subarray(0, 4), header1()]))],
+    ["NASM source with an escape in a string", "source", text('db "\x1b[31mred"\n')],
     ["NASM source in UTF-16", "source", Buffer.from("\ufeff; café\r\n\tjmp $\r\n", "utf16le")],
     ["NASM source with a byte-order mark and CRLF", "source", text("\ufeff; café\r\n\tjmp $\r\n")],
   ])("%s", (_, kind, bytes) => {

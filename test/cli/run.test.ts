@@ -87,6 +87,12 @@ describe("what cannot be used gets one line and status 2", () => {
   });
 });
 
+test("source in another language, and an image with no command, get advice", () => {
+  const source = fileWith("void main(void) {}\n", "k.c");
+  expect(faultline(["run", source])).toMatchObject({ status: 2, stderr: expect.stringContaining("build it first") });
+  expect(faultline([source]).stderr).toContain(`"faultline run ${source}"`);
+});
+
 describe("the run ends cleanly", () => {
   const chatter = () => bootDisk('again: say "y"\njmp again');
 
@@ -106,13 +112,18 @@ describe("the run ends cleanly", () => {
     expect(JSON.parse(readFileSync(report, "utf8")).outcome).toBe("interrupted");
   });
 
-  test.runIf(existsSync("/dev/full"))("when the disk that takes its output is full", () => {
-    const full = openSync("/dev/full", "w");
-    const { stderr, status } = spawnSync(process.execPath, [COMMAND, "run", chatter()], { stdio: ["ignore", full] });
-    closeSync(full);
-    expect(String(stderr)).toContain("error: cannot write standard output: the disk is full");
-    expect(status).toBe(2);
-  });
+  test.runIf(existsSync("/dev/full")).each(["run", "debug"])(
+    "when the disk for the output of %s is full",
+    (command) => {
+      const full = openSync("/dev/full", "w");
+      const { stderr, status } = spawnSync(process.execPath, [COMMAND, command, chatter()], {
+        stdio: ["ignore", full],
+      });
+      closeSync(full);
+      expect(String(stderr)).toContain("error: cannot write standard output: the disk is full");
+      expect(status).toBe(2);
+    },
+  );
 });
 
 describe("disks", () => {

@@ -94,7 +94,7 @@ function describeMisfit(kernel: Kernel, kernelEnd: number, ramSize: number): str
   const problem = `it needs memory up to ${hex(Math.min(kernelEnd, 4 * GiB - 1))}, and RAM ends at ${hex(ramSize)}`;
   return kernel.segments.some(({ start }) => start >= 2 * GiB)
     ? `${problem}; give a higher-half kernel's sections low load addresses, with AT() in the linker script`
-    : `${problem}; give the machine more than ${Math.ceil(kernelEnd / MiB)} MiB`;
+    : `${problem}; give the machine at least ${Math.ceil(kernelEnd / MiB)} MiB`;
 }
 
 function noRoom(what: string): InputError {
