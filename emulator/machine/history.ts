@@ -10,7 +10,7 @@ export interface HistoryOptions {
 }
 
 /** For someone who steps backwards, and expects each step to be quick. */
-export const DENSE: HistoryOptions = { interval: 1 << 22, budget: 256 * MiB };
+export const DENSE: HistoryOptions = { interval: 1 << 21, budget: 256 * MiB };
 /** For a run that looks back only to explain its end, and should not pay for that beforehand. */
 export const SPARSE: HistoryOptions = { interval: 1 << 28, budget: 32 * MiB };
 

@@ -24,6 +24,7 @@ export const CODE: readonly Command[] = [
     run: (workspace, argument) =>
       workspace.say(
         places.backtraceText(
+          workspace.debug.view,
           workspace.debug.backtrace(argument && argument !== "full" ? workspace.count(argument) : DEEPEST_BACKTRACE),
         ),
       ),

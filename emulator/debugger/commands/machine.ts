@@ -40,7 +40,10 @@ const INFO: readonly Command[] = [
     return tables.mappingsText(mmu, argument ? evaluator.address(argument).address : cr3);
   }),
   topic("pic", "", "The interrupt controllers", ({ debug }) => tables.picText(debug.machine.board)),
-  { ...topic("stack", "", "The backtrace", ({ debug }) => backtraceText(debug.backtrace())), aliases: ["s"] },
+  {
+    ...topic("stack", "", "The backtrace", ({ debug }) => backtraceText(debug.view, debug.backtrace())),
+    aliases: ["s"],
+  },
   topic("display", "", "What is shown at every stop", ({ displays }) =>
     displays.size > 0 ? [...displays].map(([id, { text }]) => `${id}: ${text}`) : ["There are no displays."],
   ),

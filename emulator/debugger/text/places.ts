@@ -1,7 +1,7 @@
 // Addresses, source lines, instructions and frames as text.
 import { hex } from "../../common/format.ts";
 import type { Frame } from "../../symbols/backtrace.ts";
-import { type Place, symbolText } from "../../symbols/guest-view.ts";
+import { type GuestView, type Place, symbolText } from "../../symbols/guest-view.ts";
 import type { SourceLine, Symbols } from "../../symbols/symbols.ts";
 import type { ListedInstruction } from "../inspection.ts";
 import { line, styled, type Text } from "./styles.ts";
@@ -57,12 +57,23 @@ export function frameText(frame: Frame, level: number): Text {
   return line`${`#${level}`.padEnd(4)}${codeAddress(frame)} in ${place}${doubt}`;
 }
 
-export function backtraceText(frames: readonly Frame[]): Text[] {
+export function backtraceText(view: GuestView, frames: readonly Frame[]): Text[] {
   return frames.flatMap((frame, level) => {
     const hasOtherRing = level > 0 && frame.ring !== frames[level - 1].ring;
-    if (frame.kind !== "interrupt" && !hasOtherRing) return [frameText(frame, level)];
+    const lines = [frameText(frame, level), ...inlinedText(view, frame)];
+    if (frame.kind !== "interrupt" && !hasOtherRing) return lines;
     const from = frame.mode === "protected" ? `ring ${frame.ring}` : `${frame.mode} mode`;
     const border = `    <${frame.kind === "interrupt" ? "interrupt or exception" : "call gate"}, from ${from}>`;
-    return [styled("faint", border), frameText(frame, level)];
+    return [styled("faint", border), ...lines];
   });
+}
+
+/** Says how a frame's line comes to lie in another function. */
+function inlinedText({ symbols, peek }: GuestView, { address, kind }: Frame): Text[] {
+  return symbols
+    .inlinedCallsAt(address - (kind === "call" ? 1 : 0), peek)
+    .map(({ name = "??", source, line: number }) => {
+      const call = fileText({ file: source.name, path: source.path, line: number });
+      return line`      in ${styled("symbol", name)}, inlined at ${call}`;
+    });
 }
