@@ -66,6 +66,8 @@ export class PhysicalMemory {
   guardCode: FrameGuard = () => {};
   guardTable: FrameGuard = () => {};
   private readonly frameCount: number;
+  /** For each frame: how far from its start REP instructions have written, without a gap. */
+  private readonly filled: Uint16Array;
   private readonly mappings: Mapping[] = [];
   private romFrames = 0;
   private addressMask = -1;
@@ -83,6 +85,7 @@ export class PhysicalMemory {
     this.ram = new Uint8Array(this.arena.buffer, Area.Ram, size);
     this.view = new DataView(this.arena.buffer, Area.Ram, size);
     this.frameCount = size >>> Page.Shift;
+    this.filled = new Uint16Array(this.frameCount);
     this.frameFlags = new Uint8Array(this.arena.buffer, Area.FrameFlags, this.frameCount);
     this.tlb = new Tlb(this.arena);
   }
@@ -212,6 +215,17 @@ export class PhysicalMemory {
   isSteady(address: number): boolean {
     const mapping = this.mappingAt(address);
     return !mapping || (mapping.registers.isSteady?.((address >>> 0) - mapping.base) ?? false);
+  }
+
+  /** Notes what a REP instruction has written, from an offset in RAM on. */
+  noteFill(offset: number, length: number): void {
+    const [frame, start] = [offset >>> Page.Shift, offset & Page.OffsetMask];
+    if (start <= this.filled[frame]) this.filled[frame] = Math.max(this.filled[frame], start + length);
+  }
+
+  /** A hint that spares a replay: true if REP instructions have covered the whole frame, at any time. False proves nothing. */
+  wasFilled(frame: number): boolean {
+    return this.filled[frame] >= Page.Size;
   }
 
   markChanged(frame: number): void {

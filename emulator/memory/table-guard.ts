@@ -2,6 +2,7 @@ import { Signal } from "../common/signal.ts";
 import { Page } from "./page.ts";
 import type { Level, PageFormat } from "./page-formats.ts";
 import { FrameFlag, type PhysicalMemory, UNBACKED } from "./physical.ts";
+import type { Tlb } from "./tlb.ts";
 import type { Walker } from "./walker.ts";
 
 interface TableUseEvent {
@@ -29,8 +30,8 @@ export class TableGuard {
    */
   readonly tableUse = new Signal<TableUseEvent>();
   private entrySize = 4;
-  private lastRegion = 0;
-  private lastTable = 0;
+  private readonly tlb: Tlb;
+  private lastRoute = 0;
   private lastGeneration = 0;
   /** For each frame: the first linear address that it maps, with its level's shift in the low bits. */
   private readonly roles: Int32Array;
@@ -38,6 +39,7 @@ export class TableGuard {
   private readonly generations: Int32Array;
 
   constructor(private readonly memory: PhysicalMemory) {
+    this.tlb = memory.tlb;
     this.roles = new Int32Array(memory.frameFlags.length);
     this.generations = new Int32Array(memory.frameFlags.length);
     memory.guardTable = (frame, offset, length) => this.onWrite(frame, offset, length);
@@ -45,11 +47,7 @@ export class TableGuard {
 
   /** Whether the last walk went the same way as the one tracked before it. Nearly all do, so this is asked first. */
   isRepeat(walker: Walker, linear: number): boolean {
-    return (
-      linear >> SMALLEST_TABLE_SHIFT === this.lastRegion &&
-      walker.steps[walker.depth - 1].address >> Page.Shift === this.lastTable &&
-      this.memory.tlb.generation === this.lastGeneration
-    );
+    return routeOf(walker, linear) === this.lastRoute && this.tlb.generation === this.lastGeneration;
   }
 
   /** Whether `track` would have nothing to announce. */
@@ -66,8 +64,7 @@ export class TableGuard {
     const { memory, roles, generations } = this;
     const generation = memory.tlb.generation | 0;
     this.entrySize = format.entrySize;
-    this.lastRegion = linear >> SMALLEST_TABLE_SHIFT;
-    this.lastTable = walker.steps[walker.depth - 1].address >> Page.Shift;
+    this.lastRoute = routeOf(walker, linear);
     this.lastGeneration = memory.tlb.generation;
     for (let depth = 0; depth < walker.depth; depth++) {
       const { level, address } = walker.steps[depth];
@@ -100,4 +97,9 @@ export class TableGuard {
       for (let page = first; page < end; page++) if (tlb.shortcuts[page] !== 0) tlb.shortcuts[page] = 0;
     }
   }
+}
+
+/** One number for the last structure of a walk, and the range of addresses that it served. */
+function routeOf({ steps, depth }: Walker, linear: number): number {
+  return (steps[depth - 1].address & Page.BaseMask) | (linear >>> SMALLEST_TABLE_SHIFT);
 }

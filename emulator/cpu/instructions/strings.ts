@@ -26,6 +26,7 @@ export const moveString = repeated((cpu, { destination, source }, most) => {
     else cpu.memory.ram.copyWithin(to, from, from + count * size);
   }
   if (count <= 1) cpu.write(destination, cpu.read(source));
+  noteFill(cpu, destination, count || 1);
   advance(cpu, source, count || 1);
   return advance(cpu, destination, count || 1);
 });
@@ -35,6 +36,7 @@ export const storeString = repeated((cpu, { destination, source }, most) => {
   const count = directRun(cpu, destination, Right.Write, most);
   if (count > 1) fill(cpu, directStart(cpu, destination, Right.Write, count), count, destination.size, value);
   else cpu.write(destination, value);
+  noteFill(cpu, destination, count || 1);
   return advance(cpu, destination, count || 1);
 });
 
@@ -142,6 +144,11 @@ function directRun(cpu: Cpu, operand: Operand, right: Right, most: number): numb
 function directStart(cpu: Cpu, operand: Operand, right: Right, count: number): number {
   const linear = (cpu.segments[operand.segment].base + cpu.offsetOf(operand)) | 0;
   return cpu.linear.shortcut(linear, accessFor(cpu, right)) - (isBackwards(cpu) ? (count - 1) * operand.size : 0);
+}
+
+function noteFill(cpu: Cpu, destination: Operand, count: number): void {
+  const start = cpu.isRepeating ? directStart(cpu, destination, Right.Write, count) : -1;
+  if (start >= 0) cpu.memory.noteFill(start, count * destination.size);
 }
 
 function accessFor(cpu: Cpu, right: Right): number {

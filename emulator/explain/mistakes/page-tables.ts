@@ -226,9 +226,10 @@ export function watchTables(journal: Journal): void {
     if (address >= memory.size || lastFlaw === machine.now) return;
     const isNew = !tables.delete(address);
     if (tables.add(address).size > MOST_TABLES) tables.delete(tables.values().next().value ?? 0);
-    const wasLoaded = loaded !== undefined && (loaded[address >>> Page.Shift] & FrameFlag.Ready) !== 0;
-    if (wasLoaded || uses.length >= MOST_CHECKED_TABLES || (!isNew && uses.some((use) => use.address === address)))
-      return;
+    const frame = address >>> Page.Shift;
+    const wasWritten = memory.wasFilled(frame) || (loaded !== undefined && (loaded[frame] & FrameFlag.Ready) !== 0);
+    if (wasWritten || uses.length >= MOST_CHECKED_TABLES) return;
+    if (!isNew && uses.some((use) => use.address === address)) return;
     if (uses.length === 0) journal.suspect("uncleared-table", (inquiry) => unclearedTable(inquiry, uses));
     const parent = walk.steps[walk.steps.findIndex((step) => step.level === level) - 1];
     const { entrySize } = cpu.mmu.mode.format;
