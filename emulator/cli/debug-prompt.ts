@@ -21,7 +21,7 @@ export async function debugRun(run: Run): Promise<"resume" | "quit"> {
   const prompt = prompts.get(run) ?? new Prompt(run, {});
   prompts.set(run, prompt);
   prompt.debug.lastPause = { reason: "interrupted", direction: "forward", hits: [] };
-  return prompt.converse('"help" lists the commands, and "detach" leaves.');
+  return prompt.converse('"detach" lets the guest run on, and "help" lists the commands.');
 }
 
 export class Prompt {
@@ -57,7 +57,7 @@ export class Prompt {
     try {
       if (first) await this.perform(first);
       const source = this.open();
-      if (source instanceof Terminal) this.say(standardOutput, `${hint} ${LIVE_HINT}\n`);
+      if (source instanceof Terminal) this.say(standardOutput, `${hint}\n${LIVE_HINT}\n`);
       shell.showPause();
       while (!this.farewell && !standardOutput.failure) {
         const line = await source.next();

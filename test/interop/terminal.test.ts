@@ -12,7 +12,7 @@ function inTerminal(args: string, rows = 30) {
   const socket = join(scratchFolder(), "tmux");
   const tmux = (...words: string[]) =>
     execFileSync("tmux", ["-u", "-f", "/dev/null", "-S", socket, ...words], { encoding: "utf8" });
-  const script = `COLORTERM=truecolor NO_COLOR= "$0" "$1" run "$2" ${args}; ${AFTERWARDS}`;
+  const script = `XDG_STATE_HOME="${scratchFolder()}" COLORTERM=truecolor NO_COLOR= "$0" "$1" run "$2" ${args}; ${AFTERWARDS}`;
   const command = ["sh", "-c", script, process.execPath, COMMAND, guestFile("command/echo.asm")];
   tmux("new-session", "-d", "-x", "100", "-y", String(rows), ...command);
   onTestFinished(() => void tmux("kill-server"));

@@ -11,6 +11,7 @@ import type { Point } from "../points.ts";
 import { codeAddress, instructionText, labelText, placeText, sourceText } from "./places.ts";
 import { line, styled, type Text } from "./styles.ts";
 
+const BIOS_BASE = 0xf0000;
 const WATCH_NAMES = { change: "Watchpoint", write: "Watchpoint", read: "Read watchpoint", access: "Access watchpoint" };
 
 /** Such as "Temporary breakpoint 2". */
@@ -43,12 +44,13 @@ export function modeText({ mode, ring }: Pick<Cpu, "mode" | "ring">): string {
 function positionText(debug: Debugger, lead: Text): Text[] {
   const { view, machine } = debug;
   const frame = { ...currentFrame(view), ...view.here };
+  const isInBios = frame.mode === "real" && !frame.symbol && frame.code.base === BIOS_BASE;
   const halted = machine.cpu.activity === "halted" ? ", halted" : "";
   const state = styled("faint", `[${modeText(frame)}${halted}, count ${machine.now}]`);
   const instruction = instructionAt(debug, frame.address, frame.code.size);
   const next = instruction ? instructionText(instruction) : styled("faint", "(its page is not present)");
   return [
-    line`${lead}${placeText(frame)}  ${state}`,
+    line`${lead}${placeText(frame)}${isInBios ? " in the BIOS" : ""}  ${state}`,
     ...sourceText(view.symbols, frame.line),
     line`=> ${codeAddress(frame)}${labelText(frame)}:  ${next}`,
   ];
