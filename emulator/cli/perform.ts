@@ -1,6 +1,6 @@
 // What `run` and `qemu` share: a guest is run to its end, and the result is told.
 import { printable } from "../common/text.ts";
-import { renderExplanation } from "../explain/render.ts";
+import { renderExplanation, WIDTH } from "../explain/render.ts";
 import { type Pause, type Report, Run, statusOf } from "../explain/run.ts";
 import { trace } from "../explain/trace.ts";
 import type { LoadedGuest } from "../host/guest.ts";
@@ -49,7 +49,8 @@ export async function finishRun(run: Run, options: DriveOptions, sinks: Sinks): 
 
   const report = run.conclude(pause);
   for (const warning of run.symbols.warnings) tell(`warning: ${printable(warning)}\n`);
-  tell(renderExplanation({ findings: report.findings, story: broken ? undefined : report.story }));
+  const width = Math.min(WIDTH, (isTerminal(2) && process.stderr.columns) || WIDTH);
+  tell(renderExplanation({ findings: report.findings, story: broken ? undefined : report.story }, width));
   writeResultFiles(options, run.machine, report);
   if (!wasPipeClosed) broken?.throwIfFailed();
   return {

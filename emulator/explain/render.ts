@@ -4,36 +4,37 @@ import { printable } from "../common/text.ts";
 import type { Explanation, Finding, Place, Story } from "./finding.ts";
 import { describeWalk } from "./page-words.ts";
 
-const WIDTH = 116;
+/** Where paragraphs wrap, unless a narrower terminal shows them. */
+export const WIDTH = 116;
 const INDENT = "  ";
 
 /** The findings and then the story, with an empty line between them. It ends in a newline, unless it is empty. */
-export function renderExplanation({ findings, story }: Pick<Explanation, "findings" | "story">): string {
-  return [...findings.map(renderFinding), ...(story ? [renderStory(story)] : [])].join("\n");
+export function renderExplanation({ findings, story }: Pick<Explanation, "findings" | "story">, width = WIDTH): string {
+  const parts = findings.map((finding) => renderFinding(finding, width));
+  return [...parts, ...(story ? [renderStory(story, width)] : [])].join("\n");
 }
 
-export function renderFinding({ level, id, message, blame, details, help }: Finding): string {
+function renderFinding({ level, id, message, blame, details, help }: Finding, width: number): string {
   return asText([
     `${level}[${id}]: ${message}`,
     ...excerpt(blame),
     ...(blame.through ? [`${INDENT}${INDENT}through ${describePlace(blame.through)}`] : []),
     ...blame.callers.map(caller),
-    ...details.flatMap(paragraph),
-    ...paragraph(`help: ${help}`),
+    ...[...details, `help: ${help}`].flatMap((text) => paragraph(text, width)),
   ]);
 }
 
-export function renderStory({ summary, place, callers, steps, notes }: Story): string {
+export function renderStory({ summary, place, callers, steps, notes }: Story, width: number): string {
   return asText([
     summary,
     ...excerpt(place),
     ...callers.map(caller),
     ...steps.flatMap(({ text, place: elsewhere, walk }, index) => [
       ...(elsewhere ? excerpt(elsewhere) : []),
-      ...paragraph(steps.length > 1 ? `${index + 1}. ${text}` : text),
+      ...paragraph(steps.length > 1 ? `${index + 1}. ${text}` : text, width),
       ...(walk ? describeWalk(walk) : []).map((line) => `${INDENT.repeat(3)}${line}`),
     ]),
-    ...notes.flatMap(paragraph),
+    ...notes.flatMap((text) => paragraph(text, width)),
   ]);
 }
 
@@ -54,12 +55,12 @@ function caller(place: Place): string {
   return `${INDENT}${INDENT}from ${describePlace(place)}`;
 }
 
-function paragraph(text: string): string[] {
+function paragraph(text: string, width: number): string[] {
   const lines = [INDENT];
   for (const word of text.split(" ")) {
     const last = lines[lines.length - 1];
     if (last === INDENT) lines[0] += word;
-    else if (last.length + 1 + word.length <= WIDTH) lines[lines.length - 1] += ` ${word}`;
+    else if (last.length + 1 + word.length <= width) lines[lines.length - 1] += ` ${word}`;
     else lines.push(INDENT + word);
   }
   return lines;

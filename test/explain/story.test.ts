@@ -33,6 +33,13 @@ test("a panic that no finding fits still gets its exception, and who took the pa
   expect(text).toMatch(/would have worked until \S+ in misbehave/);
 });
 
+test("an explanation wraps to the width that it is given, and loses no word", () => {
+  const report = reportOf(mistaken("kernel.asm", "KERNEL_NOT_MAPPED"));
+  const [narrow, usual] = [renderExplanation(report, 60), renderExplanation(report)];
+  expect(narrow).toContain("  help: identity-map the code that enables paging, and map\n  all of");
+  expect(narrow.split(/\s+/)).toEqual(usual.split(/\s+/));
+});
+
 test("a rule that QEMU does not enforce is named as one", () => {
   const { findings, story } = reportOf(mistaken("kernel.asm", "STALE_ES"));
   expect(findings[0].message).toContain("QEMU");

@@ -1,7 +1,7 @@
 // Answers the packets of GDB's remote protocol (appendix E of GDB's manual). It knows no socket.
 import { InputError } from "../../common/errors.ts";
 import { hex } from "../../common/format.ts";
-import { renderFinding } from "../../explain/render.ts";
+import { renderExplanation } from "../../explain/render.ts";
 import type { Debugger, Direction, Pause } from "../debugger.ts";
 import { fromBytes, toBytes } from "../guest-memory.ts";
 import { LONGEST_WATCH, newPoint, type Point, type Trigger } from "../points.ts";
@@ -167,7 +167,7 @@ export class GdbStub {
     const reasons = reasonText(debug, { ...pause, hits, ...(isPlain ? { reason: "arrived" } : {}) });
     const text = [...breakpoints, ...reasons].map((each) => `${render(each)}\n`).join("");
     const findings = pause.reason === "triple-fault" ? debug.explain().findings.slice(0, 1) : [];
-    this.print(text.replace(/"(why|help type)"/, '"monitor $1"') + findings.map(renderFinding).join(""));
+    this.print(text.replace(/"(why|help type)"/, '"monitor $1"') + renderExplanation({ findings, story: undefined }));
   }
 
   private describe({ reason, hits }: Pause): string {

@@ -42,5 +42,5 @@ export function Findings({ picture: { findings, story, explainedAt, now }, send 
 
 function describeSearch(explainedAt: number | undefined, found: number): string {
   if (explainedAt === undefined) return "Mistakes are looked for when the guest fails, or when you ask.";
-  return `${found === 0 ? "No mistake was found" : "That is all"} up to instruction ${count(explainedAt)}.`;
+  return `${found === 0 ? "No known mistake was found" : "That is all"} up to instruction ${count(explainedAt)}.`;
 }

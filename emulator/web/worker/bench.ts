@@ -115,7 +115,7 @@ export class Bench {
       code: codePicture(debug),
       findings,
       explainedAt: this.explainedAt,
-      story: story ? renderStory(story) : "",
+      story: story ? renderStory(story, Number.POSITIVE_INFINITY) : "",
       ...paging,
       timeline: timeline.picture(),
     };
