@@ -152,6 +152,7 @@ describe("the map", () => {
     expect(marks(0x8000_0000)).toBe(0);
     expect(stateAt(map.frames, 0x20_0000) & Mark.Directory).toBeTruthy();
     expect(stateAt(map.frames, 0x20_5000) & Mark.Table).toBeTruthy();
+    expect(stateAt(map.frames, 0) & (Mark.Mapped | Mark.Cached)).toBe(Mark.Mapped);
   });
 
   test("a frame leads to its pages, and a page to its frame", () => {

@@ -124,7 +124,8 @@ export class Census {
       },
       mapping: (page, count, first, bits, entry) => {
         const isUser = (bits & PageBit.User) !== 0;
-        const cached = isLoaded && mmu.tlb.entry(page) >>> Page.Shift === first ? Mark.Cached : 0;
+        const translation = isLoaded ? mmu.tlb.entry(page) : 0;
+        const cached = translation && translation >>> Page.Shift === first ? Mark.Cached : 0;
         const marks = count === 1 ? marksOf(bits, entry) | cached : Mark.Mapped | (isUser ? Mark.User : 0);
         if (selected >= first && selected < first + count) {
           use("page", page + selected - first, claimOf(isUser, count, holdings.strength[selected]));
