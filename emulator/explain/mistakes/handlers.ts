@@ -7,7 +7,7 @@ import type { Search } from "../../machine/history.ts";
 import type { Diagnosis, Draft, Review } from "../draft.ts";
 import { type OpenHandler, OpenHandlers } from "../handlers.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { isInterruptReturn, stackTop } from "../operands.ts";
+import { hasLoadedIdt, isInterruptReturn, stackTop } from "../operands.ts";
 import { describeDelivery } from "../violations.ts";
 import { gateAddress } from "./gates.ts";
 
@@ -88,7 +88,7 @@ function describeImbalance({ hasErrorCode }: OpenHandler, excess: number, isRigh
 /** RET takes only EIP off the stack, so the guest goes on, with a stack that is two words out and interrupts off. */
 export const reviewReturn: Review = (inquiry) => {
   const { cpu, situation, present } = inquiry;
-  if (cpu.mode !== "protected" || !(situation.hasFailed || showsFrame(inquiry))) return undefined;
+  if (cpu.mode !== "protected" || !hasLoadedIdt(cpu) || !(situation.hasFailed || showsFrame(inquiry))) return undefined;
   const end = situation.crash?.troubles[0].time ?? present;
   const entries: Search<{ event: InterruptEvent; esp: number }> = (found) =>
     cpu.events.interrupt.on((event) => found({ event, esp: cpu.registers[Reg.ESP] }));
