@@ -1,0 +1,2 @@
+// Without this file, vitest would take the configuration of a folder above.
+export default {};
