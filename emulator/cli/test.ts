@@ -10,7 +10,8 @@ import { PrettyReporter } from "../testing/reporters/pretty.ts";
 import { addPoints, hasPassed, pointsOf, type Reporter, type Totals } from "../testing/reporters/reporter.ts";
 import { TapReporter } from "../testing/reporters/tap.ts";
 import { runTests, type Verdict } from "../testing/runner.ts";
-import { findTests, type Test } from "../testing/test-file.ts";
+import type { Test } from "../testing/test-file.ts";
+import { TestThread } from "../testing/test-thread.ts";
 import { readArguments } from "./arguments.ts";
 import { isTerminal, standardError, standardOutput } from "./streams.ts";
 import { type TestOptions, USAGE } from "./test-options.ts";
@@ -27,7 +28,8 @@ export async function main(args: readonly string[]): Promise<number> {
   const { reporter: format = "pretty", seeds = 0, update = false, jobs = availableParallelism() } = options;
   if (update && seeds > 0) throw new InputError("--update and --seeds do not go together: update first");
   if (options.coverage) checkWritable(options.coverage);
-  const tests = selectTests(options);
+  const firstThread = new TestThread();
+  const tests = await selectTests(options);
   warnOfIdleOptions(tests);
 
   const start = performance.now();
@@ -44,7 +46,14 @@ export async function main(args: readonly string[]): Promise<number> {
   };
   try {
     write(reporter.begin(tests.length));
-    await runTests(tests, { jobs, seeds, updates: update, onVerdict, onCoverage: coverage?.add.bind(coverage) });
+    await runTests(tests, {
+      jobs,
+      firstThread,
+      seeds,
+      updates: update,
+      onVerdict,
+      onCoverage: coverage?.add.bind(coverage),
+    });
     progress.close();
     if (coverage) (format === "pretty" ? standardOutput : standardError).write(`\n${coverage.summary()}`);
     write(reporter.end({ ...totals, milliseconds: performance.now() - start }));
@@ -55,7 +64,8 @@ export async function main(args: readonly string[]): Promise<number> {
   return totals.failed > 0 ? 1 : 0;
 }
 
-function selectTests(options: TestOptions): Test[] {
+async function selectTests(options: TestOptions): Promise<Test[]> {
+  const { findTests } = await import("../testing/test-file.ts");
   const { files = ["."], name, shard, reporter, update, jobs, seeds, coverage, ...overrides } = options;
   const found = findTests(files);
   if (found.length === 0) {

@@ -1,13 +1,8 @@
 // Runs tests on worker threads, and gives their verdicts in the tests' own order.
-import { Worker } from "node:worker_threads";
-import { packageFile } from "../host/package.ts";
 import type { FileCoverage } from "./coverage.ts";
-import type { Job, Result } from "./run-test.ts";
+import type { Result } from "./run-test.ts";
 import type { Test } from "./test-file.ts";
-import { THREAD_ARGUMENT } from "./thread-argument.ts";
-
-/** With more room, V8 lets the garbage of hundreds of runs pile up. A guest's RAM and history are not in this heap. */
-const HEAP = { maxYoungGenerationSizeMb: 12, maxOldGenerationSizeMb: 1024 };
+import { TestThread } from "./test-thread.ts";
 
 export interface Verdict extends Omit<Result, "coverage"> {
   readonly test: Test;
@@ -17,6 +12,8 @@ export interface Verdict extends Omit<Result, "coverage"> {
 
 export interface RunnerSettings {
   readonly jobs: number;
+  /** The first of the threads, which can start up while the test files are read. */
+  readonly firstThread: TestThread;
   readonly seeds: number;
   readonly updates: boolean;
   readonly onVerdict: (verdict: Verdict) => void;
@@ -44,8 +41,7 @@ export async function runTests(tests: readonly Test[], settings: RunnerSettings)
       onVerdict({ ...chosen.result, test, seed: chosen.seed, milliseconds });
     }
   };
-  const work = async (): Promise<void> => {
-    const thread = new TestThread();
+  const work = async (thread: TestThread): Promise<void> => {
     for (let next = runs.next(); !next.done; next = runs.next()) {
       const { entry, seed } = next.value;
       const pending = thread.run({ test: entry.test, seed, updates, covers: onCoverage !== undefined });
@@ -57,7 +53,8 @@ export async function runTests(tests: readonly Test[], settings: RunnerSettings)
     reportFinished();
     thread.close();
   };
-  await Promise.all(Array.from({ length: Math.min(settings.jobs, tests.length * (seeds + 1)) }, work));
+  const length = Math.min(settings.jobs, tests.length * (seeds + 1));
+  await Promise.all(Array.from({ length }, (_, index) => work(index === 0 ? settings.firstThread : new TestThread())));
 }
 
 /** Each test as it is written, and then under each seed until one fails. */
@@ -82,32 +79,4 @@ function record(entry: Entry, seed: number | undefined, result: Result): void {
   const hasFailed = result.failures.length > 0;
   const isChosen = chosen?.result.failures.length ? hasFailed && (seed ?? 0) < (chosen.seed ?? 0) : hasFailed || !seed;
   if (isChosen) entry.chosen = { seed, result };
-}
-
-/** A worker that dies takes only its own test with it. */
-class TestThread {
-  private worker: Worker | undefined;
-  private settle: (result: Result) => void = () => {};
-
-  run(job: Job): Promise<Result> {
-    this.worker ??= this.start();
-    this.worker.postMessage(job);
-    return new Promise((resolve) => {
-      this.settle = resolve;
-    });
-  }
-
-  close(): void {
-    this.worker?.terminate();
-  }
-
-  private start(): Worker {
-    const worker = new Worker(packageFile("dist/faultline.cjs"), { argv: [THREAD_ARGUMENT], resourceLimits: HEAP });
-    worker.on("message", (result: Result) => this.settle(result));
-    worker.on("error", ({ message }) => {
-      this.worker = undefined;
-      this.settle({ failures: [{ message: `the thread that ran this test died: ${message}` }], milliseconds: 0 });
-    });
-    return worker;
-  }
 }
