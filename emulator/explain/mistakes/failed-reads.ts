@@ -14,6 +14,7 @@ import { diskReads, isDiskRead } from "./loading.ts";
 const FIRST_FLOPPY = 0x00;
 const FIRST_HARD_DISK = 0x80;
 const LOOK_BACK = 1 << 26;
+const MOST_TRIES = 1000;
 const RETURN_FROM_BIOS = 16;
 
 interface ReadResult {
@@ -27,15 +28,25 @@ interface ReadResult {
 export function watchFailedReads(journal: Journal): void {
   const { machine } = journal;
   if (!machine.firmware || machine.config.kernel) return;
+  let failuresInARow = 0;
+  const isHopeless = (): boolean => failuresInARow >= MOST_TRIES;
+  journal.atEachLook(isHopeless);
+  journal.rewound.on(() => {
+    failuresInARow = 0;
+  });
   journal.on(machine.firmware.calls, ({ vector, function: service }) => {
     const hasLoaded = journal.loads.at(-1)?.time === machine.now;
-    if (!isDiskRead(vector, service) || hasLoaded) return;
+    if (!isDiskRead(vector, service)) return;
+    failuresInARow = hasLoaded ? 0 : failuresInARow + 1;
+    if (hasLoaded) return;
     journal.suspect("failed read", (inquiry, time) => {
       const { cpu, situation, present } = inquiry;
       inquiry.goto(present);
       const hasGivenUp = cpu.mode === "real" && (situation.hasFailed || situation.state === "idle");
       const hasRecovered = journal.loads.some((load) => load.time > time && load.time < present);
-      return hasGivenUp && !hasRecovered ? failedRead(inquiry, time + RETURN_FROM_BIOS, "harmful", []) : undefined;
+      if (!hasGivenUp || hasRecovered) return undefined;
+      const retries = isHopeless() ? ["The loader keeps trying, and it fails each time."] : [];
+      return failedRead(inquiry, time + RETURN_FROM_BIOS, isHopeless() ? "fatal" : "harmful", retries);
     });
   });
 }

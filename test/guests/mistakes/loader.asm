@@ -64,6 +64,12 @@ boot:
     mov dh, 0
 %ifdef WRONG_DRIVE
     mov dl, 0x83
+%elifdef RETRIES_FOR_EVER
+.again:
+    mov ax, 0x0201
+    mov dl, 0
+    int 0x13                            ; blame RETRIES_FOR_EVER
+    jc .again
 %elifdef FLOPPY_ASSUMED
     mov dl, 0
 %endif
