@@ -140,7 +140,7 @@ export class Disk implements Stateful<DiskState> {
     const present = blocks.get(index);
     if (present && owned.has(index)) return present;
     if (!present && blocks.size * BLOCK_SIZE >= OVERLAY_LIMIT) {
-      throw new Unsupported(`changing more than ${OVERLAY_LIMIT / MiB} MiB of disk ${this.name} in one run`);
+      throw new Unsupported(`room to change more than ${OVERLAY_LIMIT / MiB} MiB of disk ${this.name} in one run`);
     }
     const block = new Uint8Array(BLOCK_SIZE);
     block.set(present ?? this.medium.read(index * BLOCK_SIZE, BLOCK_SIZE));

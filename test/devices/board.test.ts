@@ -136,6 +136,18 @@ test("any accesses at all throw nothing but Unsupported, and repeat exactly from
   fc.assert(property, RUNS);
 });
 
+test("no port at all throws anything but Unsupported, at any width", () => {
+  const rig = abused(0, []);
+  const values = fc.sample(fc.integer(), { seed: 1, numRuns: 251 });
+  for (const size of [1, 2, 4]) {
+    for (const port of range(0, 0x1_0000)) {
+      perform(rig, ["out", port, size, values[(port + size) % values.length]]);
+      perform(rig, ["in", port, size]);
+    }
+  }
+  expect(rig.board.ports.read(0xffff, 1)).toBe(0xff);
+});
+
 test("wakeSources foretells whether INTR rises, alone and after input", () => {
   const property = fc.property(fc.nat(1), steps, (seed, script) => {
     const { board, clock, seen } = abused(seed, script);
