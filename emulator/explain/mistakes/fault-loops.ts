@@ -33,7 +33,7 @@ export function watchFaultLoops(journal: Journal, recent: RecentExceptions): voi
     let seen = 0;
     const onException = cpu.events.exception.on(({ during }) => {
       if ((!during && laps.count !== seen++) || machine.isReplaying) forget();
-      else if (watched) watched.isInterruptible ||= cpu.flags.has(Flag.Interrupt);
+      else if (watched) watched.isInterruptible ||= cpu.flags.has(Flag.Interrupt) && !machine.firmware?.ownsTimer;
     });
     watched = { laps, since: machine.now, count: 0, isInterruptible: false, stop: all(stopCounting, onException) };
     nextTry = machine.now + machine.now / 4;
