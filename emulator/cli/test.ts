@@ -17,6 +17,8 @@ import { isTerminal, standardError, standardOutput } from "./streams.ts";
 import { type TestOptions, USAGE } from "./test-options.ts";
 import { ProgressLine } from "./test-progress.ts";
 
+const INTERRUPTED = 130;
+
 const WITHOUT_EFFECT = {
   saveDisks: '"save-disks" has no effect: each test gets throwaway disks',
   gdb: '"gdb" has no effect: a test that fails prints a command that opens the debugger',
@@ -44,6 +46,11 @@ export async function main(args: readonly string[]): Promise<number> {
     progress.erase();
     write(reporter.add(verdict));
   };
+  process.once("SIGINT", () => {
+    progress.close();
+    standardError.write(`Stopped by SIGINT after ${totals.passed + totals.failed} of ${tests.length} tests.\n`);
+    process.exit(INTERRUPTED);
+  });
   try {
     write(reporter.begin(tests.length));
     await runTests(tests, {

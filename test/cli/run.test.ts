@@ -112,6 +112,18 @@ describe("the run ends cleanly", () => {
     expect(JSON.parse(readFileSync(report, "utf8")).outcome).toBe("interrupted");
   });
 
+  test("on Ctrl-C among tests, with how many were done", async () => {
+    const { child, shows, ended } = startFaultline([
+      "test",
+      bootDisk("exit 0"),
+      bootDisk(BUSY),
+      "--max-instructions=1e12",
+    ]);
+    await shows(/pass/);
+    child.kill("SIGINT");
+    expect(await ended).toMatchObject({ status: 130, stderr: "Stopped by SIGINT after 1 of 2 tests.\n" });
+  });
+
   test.runIf(existsSync("/dev/full")).each(["run", "debug"])(
     "when the disk for the output of %s is full",
     (command) => {
