@@ -39,6 +39,10 @@ const importMetaUrl = require("node:url").pathToFileURL(__filename).href;`,
     },
     footer: { js: "})" },
     define: { "import.meta.url": "importMetaUrl" },
+    // Less text is quicker to load. The names stay, for the stack trace of a fault in Faultline itself.
+    minifyWhitespace: true,
+    minifySyntax: true,
+    lineLimit: 200,
     // The launcher's script cannot use import(), so this turns each into a require.
     supported: { "dynamic-import": false },
   });

@@ -2,6 +2,8 @@ import { Page } from "./page.ts";
 
 const CHUNK_SHIFT = 8;
 const CHUNK_FRAMES = 1 << CHUNK_SHIFT;
+/** Up to this many are copied without a look, which keeps the start quick. */
+const FEW_FRAMES = 256;
 const POINTER_BYTES = 8;
 /** What the host spends on a typed array beside its content. */
 const ARRAY_OVERHEAD = 200;
@@ -26,7 +28,8 @@ export class RamImage {
       const chunk = fresh.get(index) ?? [...(chunks[index] ?? new Array(CHUNK_FRAMES))];
       fresh.set(index, chunk);
       chunks[index] = chunk;
-      chunk[frame & (CHUNK_FRAMES - 1)] = keep(ram.subarray(frame * Page.Size, (frame + 1) * Page.Size));
+      const content = ram.subarray(frame * Page.Size, (frame + 1) * Page.Size);
+      chunk[frame & (CHUNK_FRAMES - 1)] = frames.length > FEW_FRAMES ? keep(content) : content.slice();
     }
     return new RamImage(chunks);
   }
