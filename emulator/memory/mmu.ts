@@ -24,6 +24,8 @@ export interface AccessEvent extends TranslationEvent {
   readonly value: number | undefined;
 }
 
+/** Above its direct accesses, a shortcut has those that the tables allow, so that they are not walked again to check. */
+const CHECKED_SHIFT = 6;
 /** Without paging, every page maps to itself with all rights. */
 const IDENTITY_BITS = PageBit.Present | PageBit.Writable | PageBit.User | PageBit.Dirty;
 
@@ -60,7 +62,8 @@ export class Mmu {
       if (translation === REFUSED || translation === NOT_QUIET) return translation;
       direct = usableAccesses(translation, mode);
     } else if (mode.enabled && this.staleUse.active) {
-      direct &= this.stillValidAccesses(linear, translation, quietly);
+      const checked = (tlb.shortcuts[page] & Page.OffsetMask) >> CHECKED_SHIFT;
+      direct &= checked & access ? checked : this.stillValidAccesses(linear, translation, quietly);
       if (!(direct & access)) {
         if (quietly) return NOT_QUIET;
         this.staleUse.emit(translationEvent(linear, translation, access));
@@ -166,7 +169,7 @@ export class Mmu {
     if (access & Access.Write) memory.markChanged(frame);
     if (!memory.isDirectlyWritable(frame) || this.writeWatches.coversPage(page)) direct &= ~Access.Write;
     if (this.readWatches.coversPage(page)) direct &= Access.Fetch;
-    this.tlb.shortcuts[page] = ((frame ^ page) << Page.Shift) | direct;
+    this.tlb.shortcuts[page] = ((frame ^ page) << Page.Shift) | (accesses << CHECKED_SHIFT) | direct;
   }
 }
 

@@ -1,10 +1,23 @@
 // The one module that is not made from guest code. It takes execution from region to region without JavaScript.
 import { Signal } from "../common/signal.ts";
 import { Word } from "../cpu/registers.ts";
+import { Area } from "../memory/arena.ts";
 import { Access, Page } from "../memory/page.ts";
 import { afterLogical, afterPlainSum, PENDING_SIZE_SHIFT, Pending, storeSettled } from "./flags.ts";
 import * as layout from "./layout.ts";
-import { Entry, Exit, LENGTH_SHIFT, loadWord, Mode, REGION, Shared, storeWord, Table } from "./layout.ts";
+import {
+  ANSWER_MASK,
+  Answer,
+  Entry,
+  Exit,
+  LENGTH_SHIFT,
+  loadWord,
+  Mode,
+  REGION,
+  Shared,
+  storeWord,
+  Table,
+} from "./layout.ts";
 import type { Code } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
 import { encodeModule } from "./wasm/module.ts";
@@ -16,7 +29,7 @@ export interface Dispatcher {
   dispatch(mode: Mode): Exit;
   /** Turns pending flags into the interpreter's form. */
   settle(): void;
-  /** The resolver, unless it has just answered the same request. */
+  /** The resolver, unless its answer to the same request still holds. */
   resolve: Resolve;
 }
 
@@ -102,6 +115,12 @@ function settle(): Code {
 
 function resolve(): Code {
   const [linear, request] = [0, 1].map(w.local);
-  const differs = w.or(w.xor(linear, loadWord(Shared.LastAddress)), w.xor(request, loadWord(Shared.LastRequest)));
-  return [w.when(differs, w.returns(w.call(Routine.Resolver, linear, request))), loadWord(Shared.LastAnswer)];
+  const kept = (word: Answer): w.Value =>
+    w.load(4, Area.Processor + 4 * (Shared.Answers + word), w.shiftLeft(w.and(linear, ANSWER_MASK), 2));
+  const differs = w.any(
+    w.xor(kept(Answer.Address), linear),
+    w.xor(kept(Answer.Request), request),
+    w.xor(kept(Answer.Epoch), loadWord(Shared.Epoch)),
+  );
+  return [w.when(differs, w.returns(w.call(Routine.Resolver, linear, request))), kept(Answer.Shortcut)];
 }

@@ -57,12 +57,23 @@ export enum Shared {
   GdtLimit,
   IdtBase,
   IdtLimit,
-  /** The last request to the resolver, and its answer, if the same request would get the same one. */
-  LastAddress,
-  LastRequest,
-  LastAnswer,
-  End,
+  /** Changes whenever the resolver's kept answers may no longer hold. */
+  Epoch,
+  /** Answers that the same request would get again, each at a place that its address picks. */
+  Answers = 256,
+  End = 512,
 }
+
+/** The words of a kept answer. */
+export enum Answer {
+  Address,
+  Request,
+  Epoch,
+  Shortcut,
+}
+
+/** An address under this mask is the distance, in words, from `Shared.Answers` to its place there. */
+export const ANSWER_MASK = 0xfc;
 
 /** A request to the resolver has an `Access` in its low byte, and the length above that. */
 export const LENGTH_SHIFT = 8;

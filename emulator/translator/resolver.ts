@@ -6,9 +6,10 @@ import { Area } from "../memory/arena.ts";
 import { NOT_QUIET, REFUSED } from "../memory/mmu.ts";
 import { Access, Page } from "../memory/page.ts";
 import { FrameFlag, UNBACKED, within } from "../memory/physical.ts";
-import { IS_RUN, LENGTH_SHIFT, Shared } from "./layout.ts";
+import { ANSWER_MASK, Answer, IS_RUN, LENGTH_SHIFT, Shared } from "./layout.ts";
 
 const INTERPRET = 0;
+const LAST_EPOCH = 1 << 30;
 const ACCESS_MASK = (1 << LENGTH_SHIFT) - 1;
 
 /**
@@ -37,8 +38,9 @@ export class Resolver {
     const length = (request & ~IS_RUN) >> LENGTH_SHIFT;
     const isRun = (request & IS_RUN) !== 0;
     const page = linear >>> Page.Shift;
-    if (access & Access.Write) this.shared[Shared.LastRequest] = 0;
     if ((linear & Page.OffsetMask) + length > Page.Size) return INTERPRET;
+    // A fetch can replace the translation of a page that could be written and not executed.
+    if (access & Access.Fetch) this.forgetAnswers();
     const physical = mmu.translate(linear, access, true);
     if (physical === REFUSED) {
       this.refusedAddress = linear;
@@ -50,10 +52,21 @@ export class Resolver {
 
     const frame = memory.locate(physical);
     if (access & Access.Fetch || isRun || mmu.readWatches.covers(linear >>> 0, length)) return INTERPRET;
-    if (frame === UNBACKED)
+    if (frame === UNBACKED) {
       return access & Access.Read && length <= 4 ? this.readDevice(linear, physical, request) : INTERPRET;
-    if (access & Access.Write && !this.prepareWrite(linear, frame, length)) return INTERPRET;
-    return ((frame ^ page) << Page.Shift) | access;
+    }
+    const answer = ((frame ^ page) << Page.Shift) | access;
+    if (!(access & Access.Write)) return answer;
+    const isTable = (memory.frameFlags[frame] & FrameFlag.Table) !== 0;
+    if (isTable) this.forgetAnswers();
+    if (!this.prepareWrite(linear, frame, length)) return INTERPRET;
+    // Variables that share a page with code are written again and again, and need no more bookkeeping.
+    return isTable ? answer : this.keep(linear, request, answer);
+  }
+
+  /** The interpreter, a device or a write to a page table can change what an answer would be. */
+  forgetAnswers(): void {
+    if (++this.shared[Shared.Epoch] === LAST_EPOCH) this.shared.fill(0, Shared.Epoch);
   }
 
   /** The page fault of the access that was just left to the interpreter, if it has one. This way nothing is thrown. */
@@ -66,15 +79,23 @@ export class Resolver {
 
   /** Kernels read the local APIC's ID all the time, to find out on which processor they run. */
   private readDevice(linear: number, physicalPage: number, request: number): number {
-    const { shared, window } = this;
+    const { window } = this;
     const { memory } = this.cpu;
     const offset = linear & Page.OffsetMask;
-    if (offset > Page.Size - 4 || !memory.isSteady(physicalPage | offset)) return INTERPRET;
+    if (offset & 3 || !memory.isSteady(physicalPage | offset)) return INTERPRET;
     window.setInt32(offset, memory.read(physicalPage | offset, (request >> LENGTH_SHIFT) as Size), true);
-    shared[Shared.LastAddress] = linear;
-    shared[Shared.LastRequest] = request;
-    shared[Shared.LastAnswer] = ((window.byteOffset - Area.Ram) ^ (linear & Page.BaseMask)) | (request & ACCESS_MASK);
-    return shared[Shared.LastAnswer];
+    const distance = (window.byteOffset - Area.Ram) ^ (linear & Page.BaseMask);
+    return this.keep(linear, request, distance | (request & ACCESS_MASK));
+  }
+
+  private keep(linear: number, request: number, shortcut: number): number {
+    const { shared } = this;
+    const at = Shared.Answers + (linear & ANSWER_MASK);
+    shared[at + Answer.Address] = linear;
+    shared[at + Answer.Request] = request;
+    shared[at + Answer.Epoch] = shared[Shared.Epoch];
+    shared[at + Answer.Shortcut] = shortcut;
+    return shortcut;
   }
 
   private prepareWrite(linear: number, frame: number, length: number): boolean {

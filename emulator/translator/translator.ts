@@ -105,7 +105,7 @@ export class Translator implements Engine {
     shared[Shared.GdtLimit] = isWatched ? 0 : system.gdt.limit;
     shared[Shared.IdtBase] = system.idt.base;
     shared[Shared.IdtLimit] = system.idt.limit;
-    shared[Shared.LastRequest] = 0;
+    this.resolver.forgetAnswers();
     const exit = code(argument);
     if (cpu.ring !== ring) cpu.deriveAccesses();
     return exit;

@@ -90,7 +90,7 @@ test("REP copies and fills do the same at any length, overlap and place in a pag
   expect(compare(plan)).toBeGreaterThan(0.2);
 });
 
-test("writes reach code and page tables through other mappings", () => {
+test("writes reach code, the data beside it and page tables through other mappings", () => {
   const aimAtCode = ({ twins, random, program }: Trial) => {
     const aliases: number[] = [];
     for (let page = 0; page < 1024; page++) {
@@ -98,7 +98,10 @@ test("writes reach code and page tables through other mappings", () => {
       if ((entry & (Page.BaseMask | OPEN)) === ((program.start & Page.BaseMask) | OPEN)) aliases.push(page * Page.Size);
     }
     if (aliases.length === 0 || !random.oneIn(10)) return;
-    const [register, address] = [random.below(8), random.pick(program.addresses) & Page.OffsetMask];
+    const [register, address] = [
+      random.below(8),
+      (random.pick(program.addresses) + random.pick([0, 200])) & Page.OffsetMask,
+    ];
     const alias = random.pick(aliases);
     twins.both(({ cpu }) => cpu.setRegister(register, 4, alias + address));
   };
