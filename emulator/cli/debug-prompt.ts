@@ -1,7 +1,7 @@
 // The debugger's loop: it reads a command and runs it, and meanwhile attends to keys, signals and real time.
 import { Debugger } from "../debugger/debugger.ts";
 import { Shell } from "../debugger/shell.ts";
-import type { Sliced } from "../debugger/target.ts";
+import type { Sliced } from "../debugger/sliced.ts";
 import type { Run } from "../explain/run.ts";
 import { InputRouter } from "../host/input-router.ts";
 import type { RunOptions } from "../host/options.ts";

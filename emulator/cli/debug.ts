@@ -1,8 +1,9 @@
 // `faultline debug`.
-import { complete } from "../debugger/target.ts";
+import { complete } from "../debugger/sliced.ts";
 import { STATUSES } from "../explain/run.ts";
 import { loadGuest } from "../host/guest.ts";
-import { OPTIONS, type RunOptions, wholeNumber } from "../host/options.ts";
+import { wholeNumber } from "../host/option-values.ts";
+import { OPTIONS, type RunOptions } from "../host/options.ts";
 import { checkResultFiles, writeResultFiles } from "../host/results.ts";
 import { readArguments, type Usage } from "./arguments.ts";
 import { Prompt } from "./debug-prompt.ts";

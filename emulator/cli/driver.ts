@@ -1,5 +1,5 @@
 // Takes a run to its end, and meanwhile attends to input, limits, signals and debuggers.
-import type { Progress } from "../debugger/target.ts";
+import type { Progress } from "../debugger/sliced.ts";
 import { MILLISECOND } from "../devices/crystal.ts";
 import type { Pause, Run } from "../explain/run.ts";
 import type { RunOptions } from "../host/options.ts";

@@ -4,7 +4,7 @@ import { InputError } from "../common/errors.ts";
 import { Debugger } from "../debugger/debugger.ts";
 import { frame, PacketReader } from "../debugger/gdb/packets.ts";
 import { GdbStub } from "../debugger/gdb/stub.ts";
-import type { Progress } from "../debugger/target.ts";
+import type { Progress } from "../debugger/sliced.ts";
 import type { Run } from "../explain/run.ts";
 import { Turns } from "./event-loop.ts";
 import { standardError, standardOutput } from "./streams.ts";

@@ -3,12 +3,12 @@ import { stubAt, Vector } from "../boot/bios/rom.ts";
 import { Reg } from "../cpu/registers.ts";
 import { MILLISECOND } from "../devices/crystal.ts";
 import type { PortAccess } from "../devices/port-bus.ts";
+import { KEYBOARD_PORTS, SERIAL_STATUS } from "../machine/board.ts";
 import type { Machine } from "../machine/machine.ts";
 
 /** The PIT, its gate, the CMOS clock, and the VGA's retrace. */
 const CLOCK_PORTS = [0x40, 0x41, 0x42, 0x61, 0x71, 0x3da];
-/** The 8042's two, and COM1's line status. */
-const INPUT_PORTS = [0x60, 0x64, 0x3fd];
+const INPUT_PORTS = [...KEYBOARD_PORTS, SERIAL_STATUS];
 /** How long a guest counts as keeping time after it last did, and how much lost time it may make up. */
 const PATIENCE_MILLISECONDS = 250;
 /** Shorter sleeps would wake the host often, for nothing that anyone sees. */

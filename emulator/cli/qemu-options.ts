@@ -2,17 +2,8 @@
 import type { BootDevice } from "../boot/bios/bios.ts";
 import { InputError } from "../common/errors.ts";
 import type { TraceKind } from "../explain/trace.ts";
-import {
-  OPTIONS,
-  type OptionName,
-  oneOf,
-  optionNamed,
-  parseByTable,
-  path,
-  portNumber,
-  type RunOptions,
-  wholeNumber,
-} from "../host/options.ts";
+import { oneOf, path, portNumber, wholeNumber } from "../host/option-values.ts";
+import { OPTIONS, type OptionName, optionNamed, parseByTable, type RunOptions } from "../host/options.ts";
 import type { OutputSource } from "../machine/board.ts";
 import { CD_POSITION } from "../machine/set-up.ts";
 

@@ -1,6 +1,7 @@
 // The command line of `faultline test`.
 import { InputError } from "../common/errors.ts";
-import { OPTIONS, oneOf, path, type RunOptions, someText, wholeNumber, yesOrNo } from "../host/options.ts";
+import { oneOf, path, someText, wholeNumber, yesOrNo } from "../host/option-values.ts";
+import { OPTIONS, type RunOptions } from "../host/options.ts";
 import type { Usage } from "./arguments.ts";
 
 const REPORTERS = ["pretty", "junit", "tap", "json"] as const;

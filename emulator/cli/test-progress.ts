@@ -1,7 +1,7 @@
 import { printable } from "../common/text.ts";
 import type { Totals } from "../testing/reporters/reporter.ts";
 import type { Test } from "../testing/test-file.ts";
-import { isTerminal, standardError } from "./streams.ts";
+import { obeysEscapes, standardError } from "./streams.ts";
 
 const REDRAW_MILLISECONDS = 100;
 const ERASE_LINE = "\r\x1b[K";
@@ -17,7 +17,7 @@ export class ProgressLine {
     private readonly tests: readonly Test[],
     private readonly totals: Readonly<Totals>,
   ) {
-    if (isTerminal(2) && process.env.TERM !== "dumb") this.timer = setInterval(() => this.draw(), REDRAW_MILLISECONDS);
+    if (obeysEscapes(2)) this.timer = setInterval(() => this.draw(), REDRAW_MILLISECONDS);
   }
 
   erase(): void {

@@ -13,7 +13,7 @@ import { runTests, type Verdict } from "../testing/runner.ts";
 import type { Test } from "../testing/test-file.ts";
 import { TestThread } from "../testing/test-thread.ts";
 import { readArguments } from "./arguments.ts";
-import { isTerminal, standardError, standardOutput } from "./streams.ts";
+import { standardError, standardOutput, takesColour } from "./streams.ts";
 import { type TestOptions, USAGE } from "./test-options.ts";
 import { ProgressLine } from "./test-progress.ts";
 
@@ -94,7 +94,7 @@ function warnOfIdleOptions(tests: readonly Test[]): void {
 }
 
 function reporterFor(format: NonNullable<TestOptions["reporter"]>): Reporter {
-  if (format === "pretty") return new PrettyReporter(isTerminal(1) && !process.env.NO_COLOR);
+  if (format === "pretty") return new PrettyReporter(takesColour(1));
   return new { junit: JunitReporter, tap: TapReporter, json: JsonReporter }[format]();
 }
 

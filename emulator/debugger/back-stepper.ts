@@ -1,18 +1,20 @@
 // Stepping backwards. Each method only finds the count to go to, and leaves the machine there; the debugger then makes
 // the way again with the user's points armed.
 import { InputError } from "../common/errors.ts";
+import type { Subscription } from "../common/signal.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import type { Delivery, InterruptSource } from "../cpu/events.ts";
 import { type Instruction, MAX_LENGTH } from "../cpu/instruction.ts";
+import { isInterruptReturn } from "../explain/operands.ts";
 import type { History } from "../machine/history.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Frame } from "../symbols/backtrace.ts";
 import type { GuestView } from "../symbols/guest-view.ts";
 import type { LineAt } from "../symbols/symbols.ts";
 import type { Journey } from "./journey.ts";
+import type { Sliced } from "./sliced.ts";
 import * as spots from "./spots.ts";
 import { type Passes, passesOver } from "./stepper.ts";
-import type { Sliced, Subscription } from "./target.ts";
 
 /** A line that takes more steps than this is a loop, and is left by a search. */
 const PATIENCE = 48;
@@ -51,7 +53,7 @@ export class BackStepper {
       if (this.isHalted()) return yield* this.passIdleTicks(after);
       const instruction = this.nextInstruction();
       if (!instruction) return;
-      if (spots.isInterruptReturn(instruction)) {
+      if (isInterruptReturn(instruction)) {
         const source = yield* this.passHandler(after, passes);
         if (source === undefined || source === "software" || cpu.instructionAddress !== after.address) return;
         if (this.isHalted() && (yield* this.goToLast(this.executing(after.address - 1)))) return;
@@ -102,7 +104,7 @@ export class BackStepper {
       const [{ now }, retry] = [machine, spots.spotOf(cpu)];
       yield* journey.seek(now - 1);
       const instruction = this.nextInstruction();
-      const source = instruction && spots.isInterruptReturn(instruction) && (yield* this.passHandler(retry, passes));
+      const source = instruction && isInterruptReturn(instruction) && (yield* this.passHandler(retry, passes));
       if (source && cpu.instructionAddress === retry.address && !this.isHalted()) continue;
       yield* journey.seek(now);
       return;

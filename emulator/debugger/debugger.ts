@@ -1,4 +1,5 @@
 import { InputError } from "../common/errors.ts";
+import { all } from "../common/signal.ts";
 import type { Explanation } from "../explain/finding.ts";
 import type { Run } from "../explain/run.ts";
 import { describeException } from "../explain/violations.ts";
@@ -12,8 +13,8 @@ import { type Interruption, Journey } from "./journey.ts";
 import { describeWrite, type LastWrite } from "./last-write.ts";
 import type { Hit } from "./lookout.ts";
 import { type Point, Points, type Site } from "./points.ts";
+import type { Sliced } from "./sliced.ts";
 import { type Entry, type Passes, Stepper } from "./stepper.ts";
-import { type Sliced, together } from "./target.ts";
 
 export type StepKind = "stepi" | "nexti" | "step" | "next" | "remote";
 export type Direction = "forward" | "backward";
@@ -144,7 +145,7 @@ export class Debugger {
     const journey = this.setOut([], false);
     try {
       const found = yield* journey.findLast<Omit<Piece, "offset">>((wrote) =>
-        together(
+        all(
           pieces.map((piece) =>
             memory.watchWrites(piece.physical, piece.length, ({ source }) => source !== "walker" && wrote(piece)),
           ),

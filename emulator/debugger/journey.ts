@@ -1,10 +1,11 @@
 // The two ways in which the debugger moves the machine: forwards, and back by replaying the past a window at a time.
+import type { Subscription } from "../common/signal.ts";
 import type { Run } from "../explain/run.ts";
 import type { Machine, Stop } from "../machine/machine.ts";
 import type { GuestMemory } from "./guest-memory.ts";
 import { type Hit, Lookout } from "./lookout.ts";
 import type { Point } from "./points.ts";
-import type { Progress, Sliced, Subscription } from "./target.ts";
+import type { Progress, Sliced } from "./sliced.ts";
 
 /** Ticks between two chances for the front end to do something else. */
 const SLICE = 1 << 19;

@@ -1,10 +1,10 @@
 import type { Load } from "../boot/parts.ts";
+import { all } from "../common/signal.ts";
 import { disassemble } from "../cpu/disassembler.ts";
 import { MAX_LENGTH } from "../cpu/instruction.ts";
 import { Reg } from "../cpu/registers.ts";
 import type { Run } from "../explain/run.ts";
 import { backtrace, type Frame } from "../symbols/backtrace.ts";
-import { together } from "./target.ts";
 
 const WIDEST_STORE = 4;
 
@@ -41,7 +41,7 @@ export function describeWrite(run: Run, time: number, physical: number, length: 
   };
   let load: Load | undefined;
   const listen = (): (() => void) =>
-    together([
+    all(
       memory.watchWrites(physical, length, (event) => {
         if (event.source === "walker" || machine.now !== time) return;
         const by = event.source === "device" ? "bios" : cpu.delivering ? "interrupt" : "processor";
@@ -50,8 +50,8 @@ export function describeWrite(run: Run, time: number, physical: number, length: 
       }),
       machine.firmware?.loads.on((event) => {
         load = event;
-      }) ?? (() => {}),
-    ]);
+      }),
+    );
   if (time < machine.furthest) history.replay(time, time + 1, listen);
   history.goto(time);
   const old = write.by === "debugger" ? undefined : memory.readBytes(write.physical, write.value.length);

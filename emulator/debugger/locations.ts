@@ -1,10 +1,11 @@
 // From what follows `break`, `until` or `list` to addresses.
 import { InputError } from "../common/errors.ts";
+import { didYouMean } from "../common/suggestions.ts";
 import { type GuestView, lowAlias, type Place } from "../symbols/guest-view.ts";
+import { baseName } from "../symbols/paths.ts";
 import type { NamedAddress, SourceLine } from "../symbols/symbols.ts";
 import type { Evaluator } from "./expressions/evaluator.ts";
 import type { Site } from "./points.ts";
-import { didYouMean } from "./suggestions.ts";
 
 const REAL_MODE_SEGMENT = 0x10000;
 
@@ -40,7 +41,7 @@ export function pathsOf({ symbols }: GuestView, file: string): string[] {
   const paths = all.filter((path) => `/${path}`.endsWith(`/${file}`) || `/${file}`.endsWith(`/${path}`));
   if (paths.length > 0) return paths;
   if (symbols.source(file)) return [file];
-  const names = all.map((path) => path.slice(path.lastIndexOf("/") + 1));
+  const names = all.map((path) => baseName(path));
   const hint =
     all.length > 0 ? didYouMean(file, names) : " No lines are known: build with -g, and give --symbols FILE.";
   throw new InputError(`No source file named ${file}.${hint}`);

@@ -1,6 +1,7 @@
 // Turns the machine's events into hits of the user's points. It serves both directions: going back is a replay too.
 import { InputError } from "../common/errors.ts";
 import { hex } from "../common/format.ts";
+import { all, type Subscription } from "../common/signal.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import type { Context } from "../cpu/events.ts";
 import { describeDelivery, describeException } from "../explain/violations.ts";
@@ -8,7 +9,6 @@ import type { Machine } from "../machine/machine.ts";
 import { fromBytes, type GuestMemory } from "./guest-memory.ts";
 import type { Point, Site, Trigger } from "./points.ts";
 import { breakAtSite, isAtSite } from "./sites.ts";
-import { type Subscription, together } from "./target.ts";
 
 type Detail =
   | { readonly kind: "break" }
@@ -48,7 +48,7 @@ export class Lookout {
     private readonly isMuted: (point: Point) => boolean,
   ) {
     this.cpu = machine.cpu;
-    this.disarm = together(points.map((point) => this.arm(point)));
+    this.disarm = all(points.map((point) => this.arm(point)));
   }
 
   /** Whether `review` must be called after every step. Nothing changes in HLT, until an interrupt. */
@@ -90,9 +90,9 @@ export class Lookout {
     const { trigger } = point;
     switch (trigger.kind) {
       case "break":
-        return together(trigger.sites.map((site) => this.armSite(point, site)));
+        return all(trigger.sites.map((site) => this.armSite(point, site)));
       case "watch":
-        return together([this.armLinear(point, trigger), this.armPhysical(point, trigger)]);
+        return all(this.armLinear(point, trigger), this.armPhysical(point, trigger));
       case "value":
         this.sample(point);
         return this.cpu.events.interrupt.on(() => this.machine.requestStop());
@@ -114,7 +114,7 @@ export class Lookout {
   private armLinear(point: Point, watch: Of<"watch">): () => void {
     if (watch.space !== "linear") return () => {};
     const kinds = { change: ["write"], write: ["write"], read: ["read"], access: ["write", "read"] } as const;
-    return together(
+    return all(
       kinds[watch.on].map((kind) =>
         this.cpu.mmu.watch(kind, watch.address, watch.length, ({ linear, length }) => {
           const shown = shownPart(watch, linear, length);
@@ -132,7 +132,7 @@ export class Lookout {
     const { memory } = this;
     const known = new Uint8Array(watch.length);
     known.set(memory.peek(watch.address, watch.length, watch.space));
-    return together(
+    return all(
       memory.pieces(watch.address, watch.length, watch.space).map(({ physical, offset, length }) =>
         this.machine.memory.watchWrites(physical, length, (write) => {
           const start = watch.address + offset;

@@ -1,10 +1,11 @@
 import { InputError } from "../common/errors.ts";
+import { baseName } from "../symbols/paths.ts";
 import { type Command, findCommand, splitWord } from "./commands/command.ts";
 import { COMMANDS } from "./commands/index.ts";
 import { type FrontEnd, Workspace } from "./commands/workspace.ts";
 import type { Debugger } from "./debugger.ts";
 import { REGISTERS } from "./registers.ts";
-import type { Sliced } from "./target.ts";
+import type { Sliced } from "./sliced.ts";
 import { render, styled } from "./text/styles.ts";
 
 export type { FrontEnd };
@@ -81,7 +82,7 @@ export class Shell {
       );
     }
     const { symbols } = this.debug.view;
-    const files = symbols.files().map((path) => `${path.slice(path.lastIndexOf("/") + 1)}:`);
+    const files = symbols.files().map((path) => `${baseName(path)}:`);
     // Local labels would drown the rest, so they wait until their dot is typed.
     return [...symbols.names(word).filter((name) => word.includes(".") || !name.includes(".")), ...files];
   }

@@ -1,8 +1,8 @@
+import { all } from "../common/signal.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import { Seg } from "../cpu/registers.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Site } from "./points.ts";
-import { together } from "./target.ts";
 
 /** Calls the listener before the instruction at a site. Returns the function that stops it. */
 export function breakAtSite(machine: Machine, site: Site, listener: () => void): () => void {
@@ -26,7 +26,7 @@ export function breakAtSite(machine: Machine, site: Site, listener: () => void):
     interrupt.on(follow),
     interruptReturn.on(follow),
   ];
-  return () => together([...following, ...byBase.values()])();
+  return () => all(...following, ...byBase.values())();
 }
 
 export function isAtSite(cpu: Cpu, { address, space, isMeant }: Site): boolean {

@@ -1,12 +1,13 @@
 // Telling when the machine is back at a spot in its work, so that it can run there at full speed.
+import { all, type Subscription } from "../common/signal.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import { type Instruction, Kind, MAX_LENGTH } from "../cpu/instruction.ts";
 import { Reg } from "../cpu/registers.ts";
+import { isInterruptReturn } from "../explain/operands.ts";
 import type { Machine } from "../machine/machine.ts";
 import { backtrace } from "../symbols/backtrace.ts";
 import type { GuestView } from "../symbols/guest-view.ts";
 import type { AddressRange, SourceLine } from "../symbols/symbols.ts";
-import { type Subscription, together } from "./target.ts";
 
 /** What RET n may drop. A stack pointer further off belongs to another thread. */
 const MOST_ARGUMENT_BYTES = 256;
@@ -35,7 +36,7 @@ export function isSameProcess(now: Spot, then: Spot): boolean {
 
 export function reaching(machine: Machine, addresses: Iterable<number>, accepts = (): boolean => true): Subscription {
   const unique = [...new Set(addresses)];
-  return (reached) => together(unique.map((linear) => machine.breakAt({ linear }, () => accepts() && reached())));
+  return (reached) => all(unique.map((linear) => machine.breakAt({ linear }, () => accepts() && reached())));
 }
 
 /** A call comes back to `spot`: not a deeper call of the same function, nor one in another thread. */
@@ -61,7 +62,7 @@ export function continues(now: Spot, interrupted: Spot): boolean {
 }
 
 export function either(...goals: Subscription[]): Subscription {
-  return (reached) => together(goals.map((goal) => goal(reached)));
+  return (reached) => all(goals.map((goal) => goal(reached)));
 }
 
 /** Returns a test for being in the present call of the present function, however much it has pushed by then. */
@@ -80,10 +81,6 @@ export function isCall({ form }: Instruction): boolean {
 
 export function isReturn({ form }: Instruction): boolean {
   return form.mnemonic.startsWith("ret");
-}
-
-export function isInterruptReturn({ form }: Instruction): boolean {
-  return form.mnemonic.startsWith("iret");
 }
 
 export function isSameLine(a: SourceLine, b: SourceLine): boolean {

@@ -1,5 +1,6 @@
 // Stepping forwards. Whatever may take long (a call, a handler, a loop within one line) runs to a breakpoint.
 import { InputError } from "../common/errors.ts";
+import { all, type Subscription } from "../common/signal.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import type { Delivery, InterruptEvent } from "../cpu/events.ts";
 import { Vector } from "../cpu/fault.ts";
@@ -11,8 +12,8 @@ import type { AddressRange, LineAt } from "../symbols/symbols.ts";
 import type { Interruption, Journey } from "./journey.ts";
 import type { Site } from "./points.ts";
 import { breakAtSite } from "./sites.ts";
+import type { Sliced } from "./sliced.ts";
 import * as spots from "./spots.ts";
-import { type Sliced, type Subscription, together } from "./target.ts";
 
 const FOREVER = Number.POSITIVE_INFINITY;
 /** A line that takes more steps than this is a loop, and gets breakpoints around it. */
@@ -119,7 +120,7 @@ export class Stepper {
     const counts = (): boolean =>
       machine.now > journey.origin && (!skipsRecursion || this.functionStart() !== start || isSameFrame());
     const arriving: Subscription = (reached) =>
-      together(sites.map((site) => breakAtSite(machine, site, () => counts() && reached())));
+      all(sites.map((site) => breakAtSite(machine, site, () => counts() && reached())));
     return yield* journey.forward(FOREVER, caller ? spots.either(arriving, this.returningTo(caller)) : arriving);
   }
 
@@ -129,13 +130,13 @@ export class Stepper {
     const faults: string[] = [];
     this.entry = undefined;
     const entering: Subscription = (reached) =>
-      together([
+      all(
         cpu.events.exception.on((event) => faults.push(describeException(cpu, event))),
         cpu.events.interrupt.on((event) => {
           this.entry = { event, time: machine.now + 1, text: faults.join(", then ") || describeDelivery(event) };
           reached();
         }),
-      ]);
+      );
     return yield* journey.forward(cpu.activity === "halted" ? FOREVER : machine.now + 1, entering);
   }
 

@@ -4,7 +4,7 @@ import type { Level } from "../memory/page-formats.ts";
 import { Walker } from "../memory/walker.ts";
 
 /** Hears of an address space in the order of its addresses. Pages and frames are numbers, not addresses. */
-export interface Surveyor {
+interface Surveyor {
   /** A paging structure, and the first page that it serves. */
   structure(frame: number, level: Level, page: number): void;
   /** One entry that maps `count` pages. `bits` are the `PageBit`s that all levels grant together. */

@@ -2,7 +2,7 @@
 import { Signal } from "../common/signal.ts";
 import type { Line, Registers, Stateful } from "./wiring.ts";
 
-const CASCADE = 2;
+export const CASCADE = 2;
 const SPURIOUS = 7;
 const NONE = -1;
 

@@ -1,5 +1,6 @@
 // The VGA in its colour text modes. The text itself is ordinary RAM, so the guest writes it at full speed.
 import { Unsupported } from "../common/errors.ts";
+import { hexDigits } from "../common/format.ts";
 import { KiB, type Size } from "../common/sizes.ts";
 import { CODE_PAGE_437 } from "./code-page-437.ts";
 import { cyclesAt } from "./crystal.ts";
@@ -326,7 +327,7 @@ export class Vga implements Registers, Stateful<VgaState> {
     const entry = ((attribute.values[index] & ~fromSelect) | ((select << 4) & fromSelect)) & dac.mask;
     const levels = [...dac.colours.subarray(entry * 3, entry * 3 + 3)];
     const bytes = levels.map((level) => Math.round((level * 0xff) / DAC_MAXIMUM));
-    return `#${bytes.map((byte) => byte.toString(16).padStart(2, "0")).join("")}`;
+    return `#${bytes.map((byte) => hexDigits(byte, 2)).join("")}`;
   }
 
   private readDac(): number {

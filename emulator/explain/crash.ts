@@ -1,4 +1,5 @@
 // Tells the exceptions that a guest dealt with from those that it did not get over.
+import { all } from "../common/signal.ts";
 import type { ExceptionEvent } from "../cpu/events.ts";
 import { Vector } from "../cpu/fault.ts";
 import { Reg } from "../cpu/registers.ts";
@@ -7,7 +8,6 @@ import type { Trouble } from "./draft.ts";
 import { Laps, type LastException, type RecentExceptions } from "./exceptions.ts";
 import { type OpenHandler, OpenHandlers } from "./handlers.ts";
 import type { Inquiry } from "./inquiry.ts";
-import { all } from "./journal.ts";
 import { stackTop } from "./operands.ts";
 
 /** How far before the last exception to look for one whose handler raised it. */

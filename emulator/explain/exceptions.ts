@@ -1,7 +1,8 @@
 // The little that is kept of exceptions while the guest runs. Some guests take millions a second.
+import { all, type Unsubscribe } from "../common/signal.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import type { ExceptionEvent } from "../cpu/events.ts";
-import { all, type Journal, type Unsubscribe } from "./journal.ts";
+import type { Journal } from "./journal.ts";
 
 const REMEMBERED = 8;
 const NEVER = Number.POSITIVE_INFINITY;

@@ -1,7 +1,7 @@
 import { Flag } from "../cpu/flags.ts";
+import { isEmptyLoop } from "../machine/empty-loop.ts";
 import type { History } from "../machine/history.ts";
 import type { Machine, Stop } from "../machine/machine.ts";
-import { isEmptyLoop } from "../machine/spin-detector.ts";
 import type { Symbols } from "../symbols/symbols.ts";
 import { currentBlame } from "./blame.ts";
 import { DIAGNOSES, REVIEWS, WATCHERS } from "./catalogue.ts";
@@ -14,7 +14,7 @@ import { Journal } from "./journal.ts";
 import { watchFaultLoops } from "./mistakes/fault-loops.ts";
 import { tellStory } from "./story.ts";
 
-export interface ExplainerOptions {
+interface ExplainerOptions {
   readonly disabled?: readonly FindingId[];
 }
 

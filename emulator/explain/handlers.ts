@@ -1,8 +1,8 @@
 // Which interrupt and exception handlers have been entered and not yet left.
+import { all, type Unsubscribe } from "../common/signal.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import type { InterruptEvent } from "../cpu/events.ts";
 import { Reg } from "../cpu/registers.ts";
-import { all, type Unsubscribe } from "./journal.ts";
 
 /** A handler that keeps faulting nests without end, and only the outermost ones tell why. */
 const DEEPEST = 64;

@@ -1,12 +1,14 @@
 // Questions about the past, answered by replay.
+import type { Subscription } from "../common/signal.ts";
+import { all, type Unsubscribe } from "../common/signal.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import type { Instruction } from "../cpu/instruction.ts";
-import type { History, Moment, Search } from "../machine/history.ts";
+import type { History } from "../machine/history.ts";
 import type { Machine, Snapshot } from "../machine/machine.ts";
 import { GuestView } from "../symbols/guest-view.ts";
 import type { Symbols } from "../symbols/symbols.ts";
 import type { Crash } from "./crash.ts";
-import { all, type Journal, type Unsubscribe } from "./journal.ts";
+import type { Journal } from "./journal.ts";
 
 /** A search looks back this far, then this far, and so on. A long way back leaves snapshots at these distances. */
 const DISTANCES = [1 << 12, 1 << 16, 1 << 20, 1 << 24, 1 << 27];
@@ -15,6 +17,12 @@ const LONGEST_SEARCH = 2 ** 30;
 const STRIDE = 1 << 28;
 const FIRST_STRIDE = 1 << 8;
 const MOST_SNAPSHOTS = 24;
+
+export interface Moment<Found> {
+  /** The count at the event: `goto(time)` stops just before the step that caused it. */
+  readonly time: number;
+  readonly value: Found;
+}
 
 /** What is to be explained. */
 export interface Situation {
@@ -93,7 +101,7 @@ export class Inquiry {
   }
 
   /** The first event of a search in the steps from one count up to another. */
-  findFirst<Found>(search: Search<Found>, from: number, to: number): Moment<Found> | undefined {
+  findFirst<Found>(search: Subscription<Found>, from: number, to: number): Moment<Found> | undefined {
     let first: Moment<Found> | undefined;
     const found = (value: Found): void => {
       first ??= { time: this.machine.now, value };
@@ -108,7 +116,11 @@ export class Inquiry {
   }
 
   /** The last event of a search before a count, and no more than `reach` ticks before it. */
-  findLast<Found>(search: Search<Found>, before: number, reach = Number.POSITIVE_INFINITY): Moment<Found> | undefined {
+  findLast<Found>(
+    search: Subscription<Found>,
+    before: number,
+    reach = Number.POSITIVE_INFINITY,
+  ): Moment<Found> | undefined {
     let last: Moment<Found> | undefined;
     const found = (value: Found): void => {
       last = { time: this.machine.now, value };
@@ -135,7 +147,7 @@ export class Inquiry {
         .readBytes(address, length)
         .map((byte, index) => (index === 0 ? byte & mask : byte))
         .join();
-    const search: Search<boolean> = (found) => {
+    const search: Subscription<boolean> = (found) => {
       let known = read();
       return memory.watchWrites(address, length, ({ source }) => {
         const old = known;
@@ -148,7 +160,7 @@ export class Inquiry {
   }
 
   /** A search for every execution of some kind of instruction, which leaves all others at full speed. */
-  executions(matches: (instruction: Instruction) => boolean, counts = (): boolean => true): Search<void> {
+  executions(matches: (instruction: Instruction) => boolean, counts = (): boolean => true): Subscription {
     const { machine } = this;
     return (found) => {
       const breakpoints = new Map<number, Unsubscribe>();

@@ -1,7 +1,8 @@
 // What is noted while the guest runs. Noting is cheap: whether a suspicion holds is settled later, by replay.
 import type { Load } from "../boot/parts.ts";
-import { type Listener, Signal } from "../common/signal.ts";
+import { all, type Listener, Signal, type Unsubscribe } from "../common/signal.ts";
 import type { Cpu } from "../cpu/cpu.ts";
+import { nextLook } from "../machine/looks.ts";
 import type { Machine } from "../machine/machine.ts";
 import type { Draft } from "./draft.ts";
 import type { Inquiry } from "./inquiry.ts";
@@ -14,23 +15,15 @@ const LONGEST_INTERVAL = 1 << 22;
 /** A guest's set-up is taken to be over once it has been busy for this long. */
 const SET_UP_EFFORT = 1 << 22;
 
-export type Unsubscribe = () => void;
-
-export interface Suspicion {
+interface Suspicion {
   readonly topic: string;
   readonly time: number;
   /** It may take the machine to any moment. */
   confirm(inquiry: Inquiry, time: number): Draft | undefined;
 }
 
-export function all(...subscriptions: readonly (Unsubscribe | undefined)[]): Unsubscribe {
-  return () => {
-    for (const unsubscribe of subscriptions) unsubscribe?.();
-  };
-}
-
 /** The first moment at which something happened. */
-export class Mark {
+class Mark {
   time = NEVER;
   readonly changed = new Signal<void>();
 
@@ -126,11 +119,8 @@ export class Journal {
     this.checks.push(seemsStuck);
   }
 
-  /** The first moment after `time` at which to look. It depends on nothing else, so every run stops at the same count. */
   nextLook(time: number): number {
-    const eighth = 2 ** Math.floor(Math.log2(time / 8 + 1));
-    const interval = Math.min(Math.max(eighth, SHORTEST_INTERVAL), LONGEST_INTERVAL);
-    return (Math.floor(time / interval) + 1) * interval;
+    return nextLook(time, SHORTEST_INTERVAL, LONGEST_INTERVAL);
   }
 
   /** Whether the guest seems stuck. Each moment is looked at only once. */

@@ -1,5 +1,5 @@
 // Page walks in words.
-import { hex } from "../common/format.ts";
+import { hex, hex64 } from "../common/format.ts";
 import { Access, PageBit } from "../memory/page.ts";
 import { type PageWalk, refusingStep, type Step } from "../memory/walker.ts";
 
@@ -31,7 +31,7 @@ export function whyRefused(walk: PageWalk, access: Access): string {
 /** One line for each level. */
 export function describeWalk({ steps }: PageWalk): string[] {
   return steps.map((step) => {
-    const value = step.high ? hex(step.high) + hex(step.low).slice(2) : hex(step.low);
+    const value = step.high ? hex64(step.high, step.low) : hex(step.low);
     return `${entryName(step).padEnd(21)} at ${hex(step.address)} = ${value}  ${describeBits(step)}`;
   });
 }

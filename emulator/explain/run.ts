@@ -1,6 +1,6 @@
 // One run of a guest, from power-on to its report. Every front end drives a machine through this.
 import type { MachineConfig } from "../machine/config.ts";
-import { History, type HistoryOptions, SPARSE } from "../machine/history.ts";
+import { History, SPARSE } from "../machine/history.ts";
 import type { TimedInput } from "../machine/input.ts";
 import { Machine, type Stop } from "../machine/machine.ts";
 import { type SourceReader, type SymbolInput, Symbols } from "../symbols/symbols.ts";
@@ -18,8 +18,7 @@ export interface Guest {
   readonly disabledFindings?: readonly FindingId[];
 }
 
-export interface RunSettings {
-  readonly history?: HistoryOptions;
+interface RunSettings {
   /** The guest's symbols, if an earlier run has parsed them already. */
   readonly symbols?: Symbols;
   /** For listeners that want to hear what the firmware loads. */
@@ -74,7 +73,7 @@ export class Run {
     this.machine = new Machine(guest.config);
     settings.beforePowerOn?.(this.machine, this.symbols);
     this.machine.powerOn().schedule(guest.inputs ?? []);
-    this.history = new History(this.machine, settings.history ?? SPARSE);
+    this.history = new History(this.machine, SPARSE);
     this.explainer = new Explainer(this.machine, this.history, this.symbols, { disabled: guest.disabledFindings });
   }
 

@@ -1,11 +1,12 @@
 // How the guest came to stop, in order, whether or not a finding fits.
-import { hex } from "../common/format.ts";
+import { hex, hex64 } from "../common/format.ts";
 import { Attribute, Selector } from "../cpu/descriptor.ts";
 import type { ExceptionEvent } from "../cpu/events.ts";
 import type { Violation } from "../cpu/fault.ts";
 import { Flag } from "../cpu/flags.ts";
-import { isEmptyLoop } from "../machine/spin-detector.ts";
+import { isEmptyLoop } from "../machine/empty-loop.ts";
 import { Access, Page } from "../memory/page.ts";
+import { ACCESS_BYTE } from "./constants.ts";
 import { type Crash, isDoubleFault } from "./crash.ts";
 import type { Trouble } from "./draft.ts";
 import type { Place, Story, StoryStep } from "./finding.ts";
@@ -18,7 +19,6 @@ import { describeDelivery, describeException, exceptionName } from "./violations
 
 const UNCHECKED_BY_QEMU = ["segment-limit", "null-segment", "not-writable", "not-readable"];
 const ABOUT_DESCRIPTORS = ["wrong-type", "privilege", "not-present"];
-const ACCESS_BYTE = 5;
 const TRIPLE_FAULT =
   "A fault on the way to the #DF handler is a triple fault: the processor shuts down, and a real PC restarts.";
 const JUMPS = /^(jmp|call|i?ret)/;
@@ -95,7 +95,7 @@ function describeOrigin(inquiry: Inquiry, { violation, time }: Trouble, isOnce: 
   const entry = inquiry.view.descriptor(violation.selector);
   const physical = entry && inquiry.cpu.mmu.peekPhysical(entry.address + ACCESS_BYTE);
   if (!entry || physical === undefined || violation.selector & Selector.Local) return [];
-  const value = `That descriptor is ${hex(entry.high)}${hex(entry.low).slice(2)}, with the access byte ${hex(entry.attributes & 0xff, 2)}`;
+  const value = `That descriptor is ${hex64(entry.high, entry.low)}, with the access byte ${hex(entry.attributes & 0xff, 2)}`;
   const write = inquiry.lastChange(physical, 1, time, ~Attribute.Accessed & 0xff);
   if (write === undefined) return [`${value}.`];
   inquiry.goto(write);

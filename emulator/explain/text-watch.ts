@@ -1,16 +1,15 @@
 // Notices the very instruction at which a text appears, in the guest's output or on its screen.
 import { CODE_PAGE_437 } from "../devices/code-page-437.ts";
-import { TEXT_ADDRESS, type Vga } from "../devices/vga.ts";
+import { CELL_SIZE, TEXT_ADDRESS, type Vga } from "../devices/vga.ts";
 import type { Machine, OutputEvent } from "../machine/machine.ts";
 import type { WriteEvent } from "../memory/physical.ts";
 
-const CELL_SIZE = 2;
 const CRTC_PORTS = [0x3d4, 0x3d5];
 /** Many kernels print each character on the screen first. The output gets this many instructions to catch up. */
 const MIRROR_DELAY = 100_000;
 
 /** Whether the screen shows a text: over several rows if it has line ends, or else running on from row to row. */
-export function screenShows(vga: Vga, text: string): boolean {
+function screenShows(vga: Vga, text: string): boolean {
   const rows = vga.rows();
   const filled = rows.map((row) => row.padEnd(vga.columns)).join("");
   return filled.includes(text) || `${rows.join("\n").trimEnd()}\n`.includes(text);

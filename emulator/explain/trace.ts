@@ -13,6 +13,7 @@ import type { Machine } from "../machine/machine.ts";
 import { refusingStep } from "../memory/walker.ts";
 import { GuestView } from "../symbols/guest-view.ts";
 import type { Symbols } from "../symbols/symbols.ts";
+import { DISK_SERVICE } from "./constants.ts";
 import { describePlace } from "./render.ts";
 import { describeDelivery, describeException } from "./violations.ts";
 
@@ -22,7 +23,6 @@ export type TraceKind = (typeof TRACE_KINDS)[number];
 const COUNT_WIDTH = 10;
 const EVENT_WIDTH = 52;
 const PAGING_REGISTERS = [0, 3, 4];
-const DISK_SERVICE = 0x13;
 const RESET_ADDRESS = 0xffff_fff0;
 
 /** Call before `powerOn`. A step that is replayed is not traced again. Each line is printable, and ends in "\n". */

@@ -1,12 +1,13 @@
 // Whether a guest that timer interrupts keep waking is nevertheless stuck in a wait.
+import { all, type Unsubscribe } from "../common/signal.ts";
+import { ALL_ADDRESSES } from "../common/sizes.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import type { ExecutionEvent, InterruptSource } from "../cpu/events.ts";
 import { Word } from "../cpu/registers.ts";
 import type { AccessEvent } from "../memory/mmu.ts";
 import { UNBACKED } from "../memory/physical.ts";
-import { all, type Journal, type Unsubscribe } from "./journal.ts";
+import type { Journal } from "./journal.ts";
 
-const ALL_ADDRESSES = 2 ** 32;
 const INTERRUPTS_WATCHED = 4;
 /** Of the waiting code, after each interrupt. */
 const STEPS_WATCHED = 400;

@@ -2,8 +2,9 @@
 import { defaultVector, Vector } from "../boot/bios/rom.ts";
 import { Flag } from "../cpu/flags.ts";
 import { MILLISECOND } from "../devices/crystal.ts";
+import { KEYBOARD_PORTS } from "../machine/board.ts";
+import { isEmptyLoop } from "../machine/empty-loop.ts";
 import type { Machine } from "../machine/machine.ts";
-import { isEmptyLoop } from "../machine/spin-detector.ts";
 import { keystrokesOf } from "./keystrokes.ts";
 
 type InputTarget = "auto" | "keyboard" | "serial";
@@ -17,7 +18,6 @@ export interface InputSource {
 }
 
 const CHUNK_SIZE = 4096;
-const KEYBOARD_PORTS = [0x60, 0x64];
 /** A guest that reads both devices has this long to take input from COM1, before it is typed. */
 const GRACE = 150 * MILLISECOND;
 /** Signs of listening that lie further apart than this are not one wait for a key. */

@@ -21,6 +21,9 @@ import type { PhysicalMemory } from "../memory/physical.ts";
 const Irq = { Timer: 0, Keyboard: 1, Serial: 4, Floppy: 6, Parallel: 7, Rtc: 8, Aux: 12, Ata0: 14, Ata1: 15 } as const;
 const DRIVE_NAMES = ["hda", "hdb", "hdc", "hdd"];
 const SECONDARY_MASTER = 2;
+/** The ports that a guest reads as it polls for input. */
+export const KEYBOARD_PORTS = [0x60, 0x64];
+export const SERIAL_STATUS = 0x3fd;
 const DEBUG_PORT = 0xe9;
 const DEFAULT_EXIT_PORT = { base: 0xf4, size: 4 };
 /** Those of QEMU, of Bochs and older QEMUs, and of VirtualBox. */

@@ -26,15 +26,6 @@ interface Kept {
   bytes: number;
 }
 
-/** Subscribes to events, and calls `found` for each that counts. Returns the function that unsubscribes. */
-export type Search<Found> = (found: (value: Found) => void) => () => void;
-
-export interface Moment<Found> {
-  /** The count at the event: `goto(time)` stops just before the step that caused it. */
-  readonly time: number;
-  readonly value: Found;
-}
-
 /**
  * Travel in time. Nothing is logged per instruction: the past is a snapshot and a replay, and a question about it is
  * a replay with a listener. Snapshots thin out with their distance from the present.

@@ -1,4 +1,5 @@
 import type { DiskFailure } from "../devices/disk.ts";
+import { scanCodesOfKeys, scanCodesOfText } from "../devices/keymap.ts";
 
 /** Whatever reaches the machine from outside. All but a `change` are plain data, and can be stored. */
 export type Input =
@@ -12,6 +13,22 @@ export type Input =
   | { readonly kind: "reset" }
   /** A debugger's write to a register or to memory. It is made again on every replay. */
   | { readonly kind: "change"; readonly apply: () => void };
+
+// An input is logged before a device sees it, so these throw an InputError for whatever the device would refuse.
+
+export function typedInput(text: string): Input {
+  scanCodesOfText(text);
+  return { kind: "type", text };
+}
+
+export function pressedInput(keys: string): Input {
+  scanCodesOfKeys(keys);
+  return { kind: "press", keys };
+}
+
+export function serialInput(text: string): Input {
+  return { kind: "serial", bytes: [...new TextEncoder().encode(text)] };
+}
 
 export interface TimedInput {
   readonly time: number;

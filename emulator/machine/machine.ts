@@ -14,9 +14,10 @@ import { Translator } from "../translator/translator.ts";
 import { Board, type BoardState, type BoardWiring, type OutputSource, type WakeSources } from "./board.ts";
 import { type ClockState, InstructionClock } from "./clock.ts";
 import type { MachineConfig } from "./config.ts";
+import { isEmptyLoop } from "./empty-loop.ts";
 import { type Input, InputLog, type TimedInput } from "./input.ts";
 import { OutputLog } from "./output-log.ts";
-import { isEmptyLoop, type Spin, SpinDetector } from "./spin-detector.ts";
+import { type Spin, SpinDetector } from "./spin-detector.ts";
 
 /** How a run ends for good. Only a reset, or going back in time, gets past it. */
 export type Ending =

@@ -9,7 +9,7 @@ import { PageBit } from "../memory/page.ts";
 import type { LineAt, Peek, SymbolAt, Symbols } from "./symbols.ts";
 
 const COMPARED_BYTES = 12;
-const HIGHER_HALF = 0x8000_0000;
+export const HIGHER_HALF = 0x8000_0000;
 const KERNEL_ALIGNMENT = 0x1000_0000;
 
 /** What a selector stands for. `base` is unsigned. */

@@ -1,7 +1,7 @@
 // Holds a stopped guest against what a test expects of it.
 import { resolve } from "node:path";
 import { InputError } from "../common/errors.ts";
-import { hex } from "../common/format.ts";
+import { grouped, hex } from "../common/format.ts";
 import type { Size } from "../common/sizes.ts";
 import { REGISTERS, type Register } from "../debugger/registers.ts";
 import { describeWalk } from "../explain/page-words.ts";
@@ -167,7 +167,7 @@ function checkBudget({ instructions }: Report, budget = Number.POSITIVE_INFINITY
   if (instructions <= budget) return [];
   return [
     {
-      message: `it took ${instructions.toLocaleString("en")} instructions, over its budget of ${budget.toLocaleString("en")}`,
+      message: `it took ${grouped(instructions)} instructions, over its budget of ${grouped(budget)}`,
     },
   ];
 }

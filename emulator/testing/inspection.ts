@@ -1,10 +1,10 @@
 // What tests and the library ask about a stopped guest. No question changes it.
 import { InputError } from "../common/errors.ts";
 import { hex } from "../common/format.ts";
+import { suggestion } from "../common/suggestions.ts";
 import type { Run } from "../explain/run.ts";
 import { PageBit } from "../memory/page.ts";
 import type { NamedAddress, Symbols } from "../symbols/symbols.ts";
-import { suggestion } from "./suggest.ts";
 
 export const PAGE_BITS = {
   present: PageBit.Present,
@@ -61,7 +61,7 @@ export function readPhysical(run: Run, at: Value, length: number): Uint8Array {
   return run.machine.memory.readBytes(locate(run.symbols, at)[0].loadAddress, length);
 }
 
-export interface Mapping {
+interface Mapping {
   readonly physical: number | undefined;
   readonly bits: Readonly<Record<PageBitName, boolean>>;
 }

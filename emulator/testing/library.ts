@@ -1,5 +1,6 @@
 // The machine that the library hands out. emulator/index.ts says what each method promises.
 import { InputError } from "../common/errors.ts";
+import { suggestion } from "../common/suggestions.ts";
 import { REGISTERS } from "../debugger/registers.ts";
 import { renderExplanation } from "../explain/render.ts";
 import type { Report, Run } from "../explain/run.ts";
@@ -12,7 +13,6 @@ import { mappingOf, numberOf, readLinear, readPhysical, type Value } from "./ins
 import { Pilot } from "./pilot.ts";
 import { postMortem } from "./post-mortem.ts";
 import type { DiskFault, Goal, Typing } from "./schema.ts";
-import { suggestion } from "./suggest.ts";
 import { describeGoal } from "./trial.ts";
 
 /** The rest of the options of `run` are about its terminal and the files that it writes. */
@@ -82,6 +82,7 @@ export class LibraryPc {
   }
 
   type(text: string, on?: Typing["on"]): void {
+    this.livePilot.restartTimeout();
     this.livePilot.type({ text, on });
   }
 

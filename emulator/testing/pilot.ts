@@ -1,11 +1,12 @@
 // Takes a guest through the steps of a test. Test files and the library both drive their machines with it.
 import { InputError } from "../common/errors.ts";
+import { grouped } from "../common/format.ts";
 import { MiB } from "../common/sizes.ts";
 import { MILLISECOND } from "../devices/crystal.ts";
-import { scanCodesOfKeys, scanCodesOfText } from "../devices/keymap.ts";
 import type { Pause, Run } from "../explain/run.ts";
 import { InputRouter } from "../host/input-router.ts";
 import type { RunOptions } from "../host/options.ts";
+import { type Input, pressedInput, serialInput, typedInput } from "../machine/input.ts";
 import type { Stop } from "../machine/machine.ts";
 import { OUTPUT_LIMIT } from "../machine/output-log.ts";
 import { GuestView } from "../symbols/guest-view.ts";
@@ -78,24 +79,18 @@ export class Pilot {
   }
 
   type({ text, on }: Typing): void {
-    const { machine } = this.run;
     const device = on ?? this.options.input;
-    const bytes = new TextEncoder().encode(text);
     if (device === "none") throw new InputError('nothing can be typed with "input: none"');
-    if (device === "keyboard") scanCodesOfText(text);
     if (device === "keyboard" || device === "serial") {
-      this.decideDevice();
-      machine.input(device === "keyboard" ? { kind: "type", text } : { kind: "serial", bytes: [...bytes] });
+      this.give(device === "keyboard" ? typedInput(text) : serialInput(text));
     } else {
-      this.unsent = Buffer.concat([this.unsent, bytes]);
+      this.unsent = Buffer.concat([this.unsent, Buffer.from(text)]);
       this.deliver(false);
     }
   }
 
   press(keys: string): void {
-    scanCodesOfKeys(keys);
-    this.decideDevice();
-    this.run.machine.input({ kind: "press", keys });
+    this.give(pressedInput(keys));
   }
 
   failDisk({ operation, disk: given, sector, times = 1 }: DiskFault): void {
@@ -159,9 +154,10 @@ export class Pilot {
   }
 
   /** Input keeps its order, so text that is still looking for its device goes first. */
-  private decideDevice(): void {
+  private give(input: Input): void {
     const isDecided = (): boolean => !this.router.isUndecided && this.unsent.length === 0;
     if (!isDecided()) this.advance(isDecided);
+    this.run.machine.input(input);
   }
 
   /** Returns whether it got done. With `waits`, an idle guest's time passes. */
@@ -198,8 +194,7 @@ export class Pilot {
 
   private limitReached(): string | undefined {
     const { now, output } = this.run.machine;
-    if (now >= this.limit)
-      return `reached the limit of ${this.limit.toLocaleString("en")} instructions (max-instructions)`;
+    if (now >= this.limit) return `reached the limit of ${grouped(this.limit)} instructions (max-instructions)`;
     if (output.length > OUTPUT_LIMIT) return `reached the limit of ${OUTPUT_LIMIT / MiB} MiB of output`;
     if (this.polling.isEndless) return "is polling for input, and would go on until its limit";
     return performance.now() > this.deadline ? `reached the timeout of ${this.options.timeout} s` : undefined;

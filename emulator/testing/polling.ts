@@ -1,10 +1,9 @@
 import { Flag } from "../cpu/flags.ts";
 import type { PortAccess } from "../devices/port-bus.ts";
+import { KEYBOARD_PORTS, SERIAL_STATUS } from "../machine/board.ts";
 import type { Machine } from "../machine/machine.ts";
 import { SpinDetector } from "../machine/spin-detector.ts";
 
-const KEYBOARD_PORTS = [0x60, 0x64];
-const SERIAL_STATUS = 0x3fd;
 /** A device's answer to a command comes well within the time between two looks. */
 const LOOKS_NEEDED = 2;
 

@@ -10,7 +10,7 @@ export interface Verdict extends Omit<Result, "coverage"> {
   readonly seed?: number;
 }
 
-export interface RunnerSettings {
+interface RunnerSettings {
   readonly jobs: number;
   /** The first of the threads, which can start up while the test files are read. */
   readonly firstThread: TestThread;

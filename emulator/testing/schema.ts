@@ -5,7 +5,8 @@ import { REGISTERS } from "../debugger/registers.ts";
 import { scanCodesOfKeys } from "../devices/keymap.ts";
 import { FINDING_IDS } from "../explain/finding.ts";
 import { type Outcome, STATUSES } from "../explain/run.ts";
-import { OPTIONS, type OptionTable, parseOptions, path, spelling, wholeNumber } from "../host/options.ts";
+import { path, wholeNumber } from "../host/option-values.ts";
+import { OPTIONS, type OptionTable, parseOptions, spelling } from "../host/options.ts";
 import { PAGE_BITS, type PageBitName } from "./inspection.ts";
 import {
   choice,

@@ -1,10 +1,9 @@
 import { Signal } from "../common/signal.ts";
 import { CODE_PAGE_437 } from "../devices/code-page-437.ts";
-import { TEXT_ADDRESS, type Vga } from "../devices/vga.ts";
+import { CELL_SIZE, TEXT_ADDRESS, type Vga } from "../devices/vga.ts";
 import type { WriteEvent } from "../memory/physical.ts";
 import { type Reader, type Search, type Sought, UNFINISHED } from "./sought.ts";
 
-const CELL_SIZE = 2;
 const BLANK = " ";
 const NONE = -2;
 

@@ -2,7 +2,7 @@
 // YAML hands over every scalar as text. Numbers and booleans are admitted too, for editors that use the JSON Schema.
 import * as v from "valibot";
 import { InputError } from "../common/errors.ts";
-import { suggestion } from "./suggest.ts";
+import { suggestion } from "../common/suggestions.ts";
 import type { Path } from "./yaml.ts";
 
 type Issue = v.BaseIssue<unknown>;

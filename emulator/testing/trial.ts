@@ -1,5 +1,5 @@
 import { InputError } from "../common/errors.ts";
-import { hex } from "../common/format.ts";
+import { grouped, hex } from "../common/format.ts";
 import type { Report } from "../explain/run.ts";
 import { checkEnding, describeEnding, expectsEnd } from "./ending.ts";
 import { checkExpectations, type Failure, type GoldenFiles, quote } from "./expectations.ts";
@@ -92,7 +92,7 @@ function isEmpty(value: unknown): boolean {
 }
 
 export function describeGoal({ text, pattern, symbol, instructions, in: channel }: Goal): string {
-  if (instructions !== undefined) return `${instructions.toLocaleString("en")} instructions`;
+  if (instructions !== undefined) return `${grouped(instructions)} instructions`;
   if (symbol !== undefined) return typeof symbol === "number" ? hex(symbol) : symbol;
   const where = { output: " in the output", screen: " on the screen", both: "" }[channel ?? "both"];
   return (pattern ? `/${pattern.source}/` : quote(text ?? "")) + where;

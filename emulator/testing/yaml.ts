@@ -10,6 +10,7 @@ import {
   YAMLException,
 } from "js-yaml";
 import { InputError } from "../common/errors.ts";
+import { countLeading } from "../common/search.ts";
 
 const SCHEMA = FAILSAFE_SCHEMA.withTags(mergeTag);
 /** What decoding leaves of a byte that is not UTF-8. */
@@ -67,13 +68,7 @@ export class YamlFile {
   }
 
   private lineAt(offset: number): number {
-    let [low, high] = [0, this.lineStarts.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (this.lineStarts[middle] <= offset) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return countLeading(this.lineStarts, (start) => start <= offset);
   }
 
   /** Takes the events of one value. `fallback` is the offset for a value that is empty. */

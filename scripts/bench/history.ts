@@ -1,7 +1,7 @@
 // Going back after a long run: the time of one step, and the memory that history takes.
 import { MiB } from "../../emulator/common/sizes.ts";
 import { Debugger } from "../../emulator/debugger/debugger.ts";
-import { complete } from "../../emulator/debugger/target.ts";
+import { complete } from "../../emulator/debugger/sliced.ts";
 import { Run } from "../../emulator/explain/run.ts";
 import { loadGuest } from "../../emulator/host/guest.ts";
 import { packageFile } from "../../emulator/host/package.ts";

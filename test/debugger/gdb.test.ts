@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { frame, PacketReader } from "../../emulator/debugger/gdb/packets.ts";
 import { GdbStub } from "../../emulator/debugger/gdb/stub.ts";
-import { complete } from "../../emulator/debugger/target.ts";
+import { complete } from "../../emulator/debugger/sliced.ts";
 import { debugging } from "./support.ts";
 
 function remote(name: string, ...define: string[]) {

@@ -3,7 +3,7 @@ import { fileURLToPath } from "node:url";
 import { onTestFinished } from "vitest";
 import { Debugger } from "../../emulator/debugger/debugger.ts";
 import { Shell } from "../../emulator/debugger/shell.ts";
-import { complete } from "../../emulator/debugger/target.ts";
+import { complete } from "../../emulator/debugger/sliced.ts";
 import { Run } from "../../emulator/explain/run.ts";
 import { type LoadedGuest, loadGuest } from "../../emulator/host/guest.ts";
 import type { Machine } from "../../emulator/machine/machine.ts";

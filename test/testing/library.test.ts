@@ -1,8 +1,9 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { type BootOptions, boot } from "../../emulator/index.ts";
 import { inScratch } from "../support/assemble.ts";
+import { scratchFolder } from "../support/command.ts";
 import { FIRST_KERNEL, SHELL } from "./support.ts";
 
 function booted(options: BootOptions) {
@@ -84,4 +85,16 @@ test("machines are independent, and misuse is named", () => {
   first.close();
   expect(() => first.output).toThrow("closed");
   expect(() => boot({ imgae: "a" } as BootOptions)).toThrow('did you mean "image"?');
+});
+
+test("typed texts keep their order, however long the test itself takes between them", () => {
+  const image = join(scratchFolder(), "echo.asm");
+  writeFileSync(image, "next: mov ah, 0\n int 0x16\n out 0xe9, al\n jmp next\n times 510-($-$$) db 0\n dw 0xaa55\n");
+  const pc = boot({ image, timeout: 100 });
+  onTestFinished(() => pc.close());
+  pc.type("a");
+  const anHourLater = vi.spyOn(performance, "now").mockReturnValue(performance.now() + 3_600_000);
+  onTestFinished(() => anHourLater.mockRestore());
+  pc.type("b", "keyboard");
+  expect(pc.run().output).toBe("ab");
 });

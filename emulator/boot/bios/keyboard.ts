@@ -1,5 +1,4 @@
 // IRQ 1, which turns scan codes into keystrokes, and int 16h, which hands them out.
-
 import { EXTENDED_PREFIX, RELEASED } from "../../devices/keymap.ts";
 import type { Bios } from "./bios.ts";
 import { AH, AL, AX, type Call, CX, nothingToDo, type Service, select } from "./call.ts";

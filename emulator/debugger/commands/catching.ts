@@ -1,9 +1,8 @@
 // `catch` and `tcatch`, and the events that they know.
-
 import { InputError } from "../../common/errors.ts";
+import { didYouMean } from "../../common/suggestions.ts";
 import { EXCEPTION_NAMES } from "../../cpu/fault.ts";
 import type { Trigger } from "../points.ts";
-import { didYouMean } from "../suggestions.ts";
 import { pointName } from "../text/pauses.ts";
 import { type Command, findCommand, required, splitWord } from "./command.ts";
 import { splitCondition } from "./conditions.ts";

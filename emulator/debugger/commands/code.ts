@@ -1,5 +1,6 @@
 // The commands that show the stack, the source and the instructions.
 import { InputError } from "../../common/errors.ts";
+import { hexDigits } from "../../common/format.ts";
 import { cannotAccess, type Space } from "../guest-memory.ts";
 import { instructionAt } from "../inspection.ts";
 import { pathsOf } from "../locations.ts";
@@ -134,7 +135,7 @@ function disassemble(workspace: Workspace, argument: string): void {
     const { address, bytes, line } = instruction;
     if (/[sm]/.test(flags) && line?.line !== lastLine)
       rows.push(...places.sourceText(debug.view.symbols, line).map((each) => [each]));
-    const raw = styled("faint", Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join(" "));
+    const raw = styled("faint", Array.from(bytes, (byte) => hexDigits(byte, 2)).join(" "));
     const name = [address === workspace.place.address ? "=> " : "   ", places.namedAddress(instruction), ":"];
     rows.push([name, ...(/[rb]/.test(flags) ? [raw] : []), places.instructionText(instruction)]);
     lastLine = line?.line;

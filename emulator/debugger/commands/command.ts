@@ -1,6 +1,6 @@
 import { InputError } from "../../common/errors.ts";
-import { didYouMean } from "../suggestions.ts";
-import type { Sliced } from "../target.ts";
+import { didYouMean } from "../../common/suggestions.ts";
+import type { Sliced } from "../sliced.ts";
 import type { Workspace } from "./workspace.ts";
 
 export interface Command {

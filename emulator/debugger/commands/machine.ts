@@ -2,9 +2,9 @@
 import { InputError } from "../../common/errors.ts";
 import { hex } from "../../common/format.ts";
 import { MiB } from "../../common/sizes.ts";
-import { scanCodesOfKeys, scanCodesOfText } from "../../devices/keymap.ts";
 import { renderExplanation } from "../../explain/render.ts";
 import type { Input } from "../../machine/input.ts";
+import { pressedInput, serialInput, typedInput } from "../../machine/input.ts";
 import { symbolText } from "../../symbols/guest-view.ts";
 import { modeText } from "../text/pauses.ts";
 import { addressText, backtraceText, fileText, namedAddress } from "../text/places.ts";
@@ -144,19 +144,15 @@ export const MACHINE: readonly Command[] = [
       workspace.say(text ? text.split("\n") : ["The screen is blank."]);
     },
   },
-  typist("type", "TEXT", "Type a text on the guest's keyboard", 'type "ls\\n"', (argument) => {
-    const text = textOf(argument);
-    scanCodesOfText(text);
-    return { kind: "type", text };
-  }),
-  typist("press", "KEYS", "Press a key, or several together", "press ctrl+c", (keys) => {
-    scanCodesOfKeys(required(keys, "the name of a key"));
-    return { kind: "press", keys };
-  }),
-  typist("send", "TEXT", "Send a text to the guest's serial port", 'send "ls\\n"', (argument) => ({
-    kind: "serial",
-    bytes: [...new TextEncoder().encode(textOf(argument))],
-  })),
+  typist("type", "TEXT", "Type a text on the guest's keyboard", 'type "ls\\n"', (argument) =>
+    typedInput(textOf(argument)),
+  ),
+  typist("press", "KEYS", "Press a key, or several together", "press ctrl+c", (keys) =>
+    pressedInput(required(keys, "the name of a key")),
+  ),
+  typist("send", "TEXT", "Send a text to the guest's serial port", 'send "ls\\n"', (argument) =>
+    serialInput(textOf(argument)),
+  ),
 ];
 
 function topic(
@@ -179,7 +175,6 @@ function registers({ debug, evaluator }: Workspace, argument: string): Text[] {
   ];
 }
 
-/** `inputOf` must refuse whatever the device would, because an input is logged before the device sees it. */
 function typist(
   name: string,
   takes: string,

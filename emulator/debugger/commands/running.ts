@@ -2,7 +2,7 @@ import { hex } from "../../common/format.ts";
 import { Reg } from "../../cpu/registers.ts";
 import type { Direction, StepKind } from "../debugger.ts";
 import { unescaped } from "../expressions/parser.ts";
-import type { Sliced } from "../target.ts";
+import type { Sliced } from "../sliced.ts";
 import { type Command, required } from "./command.ts";
 import { WHO_WROTE } from "./who-wrote.ts";
 import type { Workspace } from "./workspace.ts";

@@ -1,10 +1,10 @@
 // The commands that set and manage breakpoints, watchpoints and catchpoints.
 import { InputError } from "../../common/errors.ts";
-import { hex } from "../../common/format.ts";
+import { counted, hex } from "../../common/format.ts";
 import type { Point, Trigger, WatchKind } from "../points.ts";
 import { pointName } from "../text/pauses.ts";
 import { addressText, fileText } from "../text/places.ts";
-import { counted, line, type Text, table } from "../text/styles.ts";
+import { line, type Text, table } from "../text/styles.ts";
 import { catcher } from "./catching.ts";
 import { type Command, required, splitWord } from "./command.ts";
 import { conditionOf, splitCondition } from "./conditions.ts";

@@ -2,7 +2,7 @@ import { InputError } from "../../common/errors.ts";
 import { hex } from "../../common/format.ts";
 import { fromBytes } from "../guest-memory.ts";
 import type { LastWrite } from "../last-write.ts";
-import type { Sliced } from "../target.ts";
+import type { Sliced } from "../sliced.ts";
 import { addressText, namedAddress, placeText, sourceText } from "../text/places.ts";
 import { line, styled, type Text } from "../text/styles.ts";
 import { type Command, required } from "./command.ts";

@@ -4,7 +4,7 @@ import type { Debugger, Pause } from "../debugger.ts";
 import { Evaluator } from "../expressions/evaluator.ts";
 import type { Space } from "../guest-memory.ts";
 import { type Location, locate } from "../locations.ts";
-import type { Sliced } from "../target.ts";
+import type { Sliced } from "../sliced.ts";
 import { pauseText } from "../text/pauses.ts";
 import { line, render, styled, type Text } from "../text/styles.ts";
 import type { Format } from "../text/values.ts";

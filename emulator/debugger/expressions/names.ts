@@ -1,10 +1,10 @@
 import { InputError } from "../../common/errors.ts";
+import { didYouMean } from "../../common/suggestions.ts";
 import { Reg } from "../../cpu/registers.ts";
 import type { Frame } from "../../symbols/backtrace.ts";
 import type { NamedAddress } from "../../symbols/symbols.ts";
 import type { Debugger } from "../debugger.ts";
 import { REGISTERS } from "../registers.ts";
-import { didYouMean } from "../suggestions.ts";
 import { typed, type Value } from "./operators.ts";
 import { ADDRESS, INT, type Type, UNSIGNED } from "./types.ts";
 

@@ -1,12 +1,13 @@
 // The framing of GDB's remote protocol: `$data#checksum`. A string here has one character for each byte.
 import { InputError } from "../../common/errors.ts";
+import { hexDigits } from "../../common/format.ts";
 
 export const PACKET_SIZE = 0x4000;
 
 const INTERRUPT = "\x03";
 const ESCAPE_BIT = 0x20;
 
-export type Received =
+type Received =
   | { readonly kind: "packet"; readonly data: string }
   /** "damaged": a wrong checksum, or too long a packet. "again": GDB says that of the last reply. */
   | { readonly kind: "damaged" | "again" | "interrupt" };
@@ -50,7 +51,7 @@ export function frame(data: string): string {
 }
 
 export function toHex(bytes: Iterable<number>): string {
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+  return Array.from(bytes, (byte) => hexDigits(byte, 2)).join("");
 }
 
 export function fromHex(digits: string): Uint8Array {

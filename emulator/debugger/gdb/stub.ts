@@ -1,13 +1,13 @@
 // Answers the packets of GDB's remote protocol (appendix E of GDB's manual). It knows no socket.
 import { InputError } from "../../common/errors.ts";
-import { hex } from "../../common/format.ts";
+import { hexDigits } from "../../common/format.ts";
 import { renderExplanation } from "../../explain/render.ts";
 import type { Debugger, Direction, Pause } from "../debugger.ts";
 import { fromBytes, toBytes } from "../guest-memory.ts";
 import { LONGEST_WATCH, newPoint, type Point, type Trigger } from "../points.ts";
 import { REGISTERS, writeRegister } from "../registers.ts";
 import { Shell } from "../shell.ts";
-import type { Sliced } from "../target.ts";
+import type { Sliced } from "../sliced.ts";
 import { pointName, reasonText } from "../text/pauses.ts";
 import { render } from "../text/styles.ts";
 import { DESCRIBED, targetDescription } from "./description.ts";
@@ -180,8 +180,7 @@ export class GdbStub {
     const point = own.find(({ trigger }) => trigger.kind === "watch") ?? own.at(0);
     if (!point) return stopReply(SIGNALS.trap);
     const why = STOP_REASONS[point.text[0]];
-    if (point.trigger.kind === "watch")
-      return stopReply(SIGNALS.trap, `${why}:${hex(point.trigger.address).slice(2)};`);
+    if (point.trigger.kind === "watch") return stopReply(SIGNALS.trap, `${why}:${hexDigits(point.trigger.address)};`);
     // GDB knows only EIP. Told of a breakpoint where it has none, it would run on.
     return stopReply(SIGNALS.trap, cpu.cs.base === 0 ? `${why}:;` : "");
   }

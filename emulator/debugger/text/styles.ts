@@ -37,8 +37,3 @@ export function table(rows: readonly (readonly Text[])[], heading?: readonly str
   const padded = (cell: Text, column: number): Text => [cell, " ".repeat(widths[column] + 2 - render(cell).length)];
   return all.map((row) => [row.slice(0, -1).map(padded), row.at(-1) ?? ""]);
 }
-
-/** Such as "1 page" or "3 pages". */
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
-}

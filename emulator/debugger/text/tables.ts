@@ -1,5 +1,5 @@
 // The processor's registers and tables, and the interrupt controllers, as text.
-import { hex } from "../../common/format.ts";
+import { counted, hex } from "../../common/format.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
 import * as kinds from "../../cpu/descriptor.ts";
 import { EXCEPTION_NAMES } from "../../cpu/fault.ts";
@@ -13,7 +13,7 @@ import type { Value } from "../expressions/operators.ts";
 import { cachedPages, descriptorTable, mappedRanges, type TableEntry, taskState } from "../inspection.ts";
 import { bitNames } from "../registers.ts";
 import { addressText, labelText, namedAddress } from "./places.ts";
-import { counted, line, styled, type Text, table } from "./styles.ts";
+import { line, styled, type Text, table } from "./styles.ts";
 import { valueText } from "./values.ts";
 import { pageBitsText, STALENESS, sizeText } from "./walk.ts";
 

@@ -1,5 +1,5 @@
 // The drawing of one address's translation.
-import { hex } from "../../common/format.ts";
+import { hex, hex64 } from "../../common/format.ts";
 import { KiB, MiB } from "../../common/sizes.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
 import { Seg } from "../../cpu/registers.ts";
@@ -100,7 +100,7 @@ function splitText({ mmu }: Cpu, { linear, steps, end }: PageWalk): Text[] {
 
 function entryCells(cpu: Cpu, step: Readonly<Step>): Text[] {
   const { index, address, low, high } = step;
-  const value = cpu.mmu.mode.format.entrySize === 8 ? hex(high) + hex(low).slice(2) : hex(low);
+  const value = cpu.mmu.mode.format.entrySize === 8 ? hex64(high, low) : hex(low);
   return [`entry ${index}`, line`at ${addressText(address)} = ${value}`, entryBitsText(cpu, step)];
 }
 

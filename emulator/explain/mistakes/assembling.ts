@@ -1,13 +1,15 @@
 // Code that was assembled for another mode or another address than the one it runs in.
 import { BOOT_SECTOR_ADDRESS } from "../../boot/memory-map.ts";
 import { hex } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
 import { disassemble } from "../../cpu/disassembler.ts";
 import type { ExecutionEvent } from "../../cpu/events.ts";
 import { type Instruction, Kind, MAX_LENGTH } from "../../cpu/instruction.ts";
 import { SECTOR_SIZE } from "../../devices/disk.ts";
-import type { Moment, Search } from "../../machine/history.ts";
+import { contains } from "../../symbols/program.ts";
+import { FAR_JUMP } from "../constants.ts";
 import type { Draft, Review } from "../draft.ts";
-import type { Inquiry } from "../inquiry.ts";
+import type { Inquiry, Moment } from "../inquiry.ts";
 import { linearAddress, memoryOperands } from "../operands.ts";
 import { segmentName } from "../violations.ts";
 
@@ -17,7 +19,6 @@ const COMPARED_BYTES = 12;
 const SHORTEST_TEXT = 3;
 const MOV_TO_SEGMENT = 0x8e;
 const LOAD_AX = 0xb8;
-const FAR_JUMP = 0xea;
 
 /** Some code as it was loaded. */
 interface Placement {
@@ -40,7 +41,7 @@ function firstNewCode<Found>(
   const isBootCode =
     !machine.config.kernel && (situation.state === "idle" || (situation.state === "ended" && cpu.cs.size === 2));
   if (!situation.hasFailed && !isBootCode) return undefined;
-  const search: Search<Found | undefined> = (found) => {
+  const search: Subscription<Found | undefined> = (found) => {
     let left = MOST_CHECKS;
     machine.forgetCode();
     return cpu.events.newCode.on((event) => {
@@ -124,10 +125,6 @@ export const reviewOrigin: Review = (inquiry) => {
   });
   return first && wrongOrigin(first.time, first.value, machine.config.kernel !== undefined);
 };
-
-function contains(start: number, size: number, address: number): boolean {
-  return address >= start && address < start + size;
-}
 
 /** Where the sections that the symbols describe have ended up. */
 function findPlacements({ symbols, journal, machine }: Inquiry): Placement[] {

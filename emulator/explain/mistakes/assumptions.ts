@@ -1,14 +1,16 @@
 // What a boot sector takes for granted, though no BIOS promises it.
 import { ROM_BASE } from "../../boot/memory-map.ts";
 import { hex } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
+import { all } from "../../common/signal.ts";
 import { MiB } from "../../common/sizes.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
 import { type Instruction, Kind } from "../../cpu/instruction.ts";
 import { AH, Reg, Seg } from "../../cpu/registers.ts";
-import type { Search } from "../../machine/history.ts";
+import { DISK_SERVICE } from "../constants.ts";
 import type { Draft } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { all, type Journal } from "../journal.ts";
+import type { Journal } from "../journal.ts";
 import { memoryOperands, setsStackPointer } from "../operands.ts";
 import { segmentName } from "../violations.ts";
 
@@ -19,7 +21,6 @@ const FAR_POINTER_LOADS: Readonly<Record<string, Seg>> = {
   lfs: Seg.FS,
   lgs: Seg.GS,
 };
-const DISK_SERVICE = 0x13;
 /** By function: the segment in which int 13h finds its buffer or packet. */
 const DISK_BUFFERS: Readonly<Record<number, Seg>> = { 0x02: Seg.ES, 0x03: Seg.ES, 0x42: Seg.DS, 0x43: Seg.DS };
 
@@ -111,14 +112,14 @@ export function watchA20(journal: Journal): void {
 function a20Assumed(inquiry: Inquiry, time: number, address: number): Draft | undefined {
   const { cpu, machine } = inquiry;
   const twin = address - MiB;
-  const queries: Search<void> = (found) =>
+  const queries: Subscription = (found) =>
     all(
       machine.board.ports.accesses.on(({ port, value }) => {
         if (port === FAST_A20_PORT || (port === READ_OUTPUT_PORT.port && value === READ_OUTPUT_PORT.command)) found();
       }),
       machine.firmware?.calls.on(({ vector, ax }) => vector === QUERY_A20.vector && ax === QUERY_A20.ax && found()),
     );
-  const oddReads: Search<number> = (found) =>
+  const oddReads: Subscription<number> = (found) =>
     all(...ODD_MEGABYTES.map((megabyte) => cpu.mmu.watch("read", megabyte * MiB, MiB, ({ linear }) => found(linear))));
   if (inquiry.findFirst(queries, inquiry.start, time) || isCompared(inquiry, time, address)) return undefined;
   const read = inquiry.findFirst(oddReads, inquiry.start, time);
@@ -138,7 +139,7 @@ function a20Assumed(inquiry: Inquiry, time: number, address: number): Draft | un
 
 /** Whether the address a megabyte lower is used at about the same time. */
 function isCompared(inquiry: Inquiry, time: number, address: number): boolean {
-  const uses: Search<void> = (found) =>
+  const uses: Subscription = (found) =>
     all(...(["read", "write"] as const).map((kind) => inquiry.cpu.mmu.watch(kind, address - MiB, 1, () => found())));
   return inquiry.findFirst(uses, time - LENGTH_OF_TEST, time + LENGTH_OF_TEST) !== undefined;
 }

@@ -1,11 +1,11 @@
 // Handlers that count on a direction flag which they have not cleared.
+import { all, type Unsubscribe } from "../../common/signal.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
 import type { InterruptEvent } from "../../cpu/events.ts";
 import { Flag } from "../../cpu/flags.ts";
-import type { Moment } from "../../machine/history.ts";
 import type { Draft, Review } from "../draft.ts";
-import type { Inquiry } from "../inquiry.ts";
-import { all, type Journal, type Unsubscribe } from "../journal.ts";
+import type { Inquiry, Moment } from "../inquiry.ts";
+import type { Journal } from "../journal.ts";
 import { isInterruptReturn, isStringInstruction } from "../operands.ts";
 import { currentPlace } from "../places.ts";
 import { describePlace } from "../render.ts";

@@ -1,17 +1,17 @@
 // Guests that reach memory which holds nothing: what a loader left on the disk, or no part of the program at all.
 import { BOOT_SECTOR_ADDRESS } from "../../boot/memory-map.ts";
 import type { Load } from "../../boot/parts.ts";
-import { hex } from "../../common/format.ts";
+import { counted, hex } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
+import { all } from "../../common/signal.ts";
 import { KiB } from "../../common/sizes.ts";
 import { SECTOR_SIZE } from "../../devices/disk.ts";
-import type { Search } from "../../machine/history.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Draft, Review } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { all, type Journal } from "../journal.ts";
+import type { Journal } from "../journal.ts";
 import { currentPlace, labelled } from "../places.ts";
 import { describePlace } from "../render.ts";
-import { counted } from "../words.ts";
 import { failedRead } from "./failed-reads.ts";
 import { strayGate } from "./gates.ts";
 import { imbalanceAt } from "./handlers.ts";
@@ -130,7 +130,7 @@ export const reviewMissingData: Review = (inquiry) => {
   };
   if (symbols.inputs.length === 0 || !onDisk.some((_, at) => isMissing(start + at))) return undefined;
 
-  const reads: Search<number> = (found) => {
+  const reads: Subscription<number> = (found) => {
     const written = new Uint8Array(onDisk.length);
     return all(
       machine.memory.watchWrites(start, onDisk.length, ({ address, length }) =>

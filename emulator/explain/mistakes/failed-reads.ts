@@ -1,14 +1,15 @@
 // Requests to read from disk that the BIOS refused.
 import { ROM_BASE } from "../../boot/memory-map.ts";
 import { hex } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
+import { all } from "../../common/signal.ts";
 import { MiB } from "../../common/sizes.ts";
 import { Flag } from "../../cpu/flags.ts";
 import { AH, Reg } from "../../cpu/registers.ts";
 import type { Board } from "../../machine/board.ts";
-import type { Search } from "../../machine/history.ts";
 import type { Draft, Severity } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { all, type Journal } from "../journal.ts";
+import type { Journal } from "../journal.ts";
 import { diskReads, isDiskRead } from "./loading.ts";
 
 const FIRST_FLOPPY = 0x00;
@@ -78,7 +79,7 @@ function absentDrive({ floppy, disks }: Board, drive: number): { name: string; o
 }
 
 /** A search for the ends of the guest's BIOS reads. */
-function readResults(inquiry: Inquiry): Search<ReadResult> {
+function readResults(inquiry: Inquiry): Subscription<ReadResult> {
   const { cpu, machine } = inquiry;
   return (found) => {
     let pending: Omit<ReadResult, "status"> | undefined;

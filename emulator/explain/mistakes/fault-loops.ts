@@ -1,15 +1,16 @@
 // A handler that returns to a fault that it has not cured.
 import { ROM_BASE } from "../../boot/memory-map.ts";
+import { sentence } from "../../common/format.ts";
+import { all, type Unsubscribe } from "../../common/signal.ts";
 import { MiB } from "../../common/sizes.ts";
 import { Vector } from "../../cpu/fault.ts";
 import { Flag } from "../../cpu/flags.ts";
 import type { Review } from "../draft.ts";
 import { Laps, type RecentExceptions } from "../exceptions.ts";
-import { all, type Journal, type Unsubscribe } from "../journal.ts";
+import type { Journal } from "../journal.ts";
 import { currentPlace } from "../places.ts";
 import { describePlace } from "../render.ts";
 import { describeViolation, exceptionName } from "../violations.ts";
-import { sentence } from "../words.ts";
 
 const SUSPICIOUS_STREAK = 8;
 /** A handler may give up, or succeed, after some tries. It gets this many, or this much time if it is slow. */

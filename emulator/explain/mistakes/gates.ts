@@ -1,32 +1,30 @@
 // Interrupts that find no way through the IDT.
-
 import { ROM_BASE } from "../../boot/memory-map.ts";
-import { hex } from "../../common/format.ts";
+import { counted, hex } from "../../common/format.ts";
+import { all } from "../../common/signal.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
 import type { InterruptEvent } from "../../cpu/events.ts";
 import { Flag } from "../../cpu/flags.ts";
 import type { Instruction } from "../../cpu/instruction.ts";
 import { Cr0 } from "../../cpu/registers.ts";
 import { Access } from "../../memory/page.ts";
+import { ACCESS_BYTE, FIRST_FREE_VECTOR } from "../constants.ts";
 import type { Diagnosis, Draft, Severity } from "../draft.ts";
 import { OpenHandlers } from "../handlers.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { all, type Journal } from "../journal.ts";
+import type { Journal } from "../journal.ts";
 import { hasLoadedIdt } from "../operands.ts";
 import { currentPlace } from "../places.ts";
 import { describePlace } from "../render.ts";
 import { describeDelivery, describeViolation } from "../violations.ts";
-import { counted } from "../words.ts";
 import { isUsableGate, lastTableLoad } from "./table-pointers.ts";
 
 const GATE_SIZE = 8;
-const ACCESS_BYTE = 5;
 const SELECTOR_FIELD = 2;
 const LONGEST_SET_UP = 1 << 27;
 const HIGH_OFFSET_FIELD = 6;
 const GATE_LAYOUT =
   "a gate is the handler's low 16 bits, the kernel's code selector, a zero byte, 0x8e, and the high 16 bits.";
-const FIRST_FREE_VECTOR = 0x20;
 
 export function gateAddress({ system }: Cpu, vector: number): number {
   return (system.idt.base + vector * GATE_SIZE) >>> 0;

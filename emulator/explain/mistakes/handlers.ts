@@ -1,9 +1,9 @@
 // Handlers that do not find their way back to the code that they interrupted.
 import { hex } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
 import type { InterruptEvent } from "../../cpu/events.ts";
 import { Flag } from "../../cpu/flags.ts";
 import { Reg } from "../../cpu/registers.ts";
-import type { Search } from "../../machine/history.ts";
 import type { Diagnosis, Draft, Review } from "../draft.ts";
 import { type OpenHandler, OpenHandlers } from "../handlers.ts";
 import type { Inquiry } from "../inquiry.ts";
@@ -90,12 +90,12 @@ export const reviewReturn: Review = (inquiry) => {
   const { cpu, situation, present } = inquiry;
   if (cpu.mode !== "protected" || !hasLoadedIdt(cpu) || !(situation.hasFailed || showsFrame(inquiry))) return undefined;
   const end = situation.crash?.troubles[0].time ?? present;
-  const entries: Search<{ event: InterruptEvent; esp: number }> = (found) =>
+  const entries: Subscription<{ event: InterruptEvent; esp: number }> = (found) =>
     cpu.events.interrupt.on((event) => found({ event, esp: cpu.registers[Reg.ESP] }));
   const entry = inquiry.findLast(entries, end, HANDLER_LENGTHS[1]);
   if (!entry) return undefined;
   const { event, esp } = entry.value;
-  const exits: Search<boolean> = (found) =>
+  const exits: Subscription<boolean> = (found) =>
     cpu.events.step.on(({ instruction }) => {
       const isAtFrame = [esp, esp + (event.hasErrorCode ? ERROR_CODE_SIZE : 0)].includes(cpu.registers[Reg.ESP]);
       if (isAtFrame && /^i?ret/.test(instruction.form.mnemonic)) found(instruction.form.mnemonic === "ret");

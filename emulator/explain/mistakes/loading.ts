@@ -1,16 +1,16 @@
 import { BOOT_SECTOR_ADDRESS } from "../../boot/memory-map.ts";
 import type { Load } from "../../boot/parts.ts";
 import { hex } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
 import type { Instruction } from "../../cpu/instruction.ts";
 import { AH, Reg } from "../../cpu/registers.ts";
 import { SECTOR_SIZE } from "../../devices/disk.ts";
-import type { Search } from "../../machine/history.ts";
+import { DISK_SERVICE } from "../constants.ts";
 import type { Draft } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
 import type { Journal } from "../journal.ts";
 import { stackTop } from "../operands.ts";
 
-const DISK_SERVICE = 0x13;
 const READ_FUNCTIONS = [0x02, 0x42];
 const INTERRUPT_FRAME = 6;
 const MOST_LOADS = 512;
@@ -62,7 +62,7 @@ export function readsPortIntoMemory({ form }: Instruction): boolean {
 }
 
 /** A search for the guest's requests to read from disk. */
-export function diskReads({ cpu }: Inquiry): Search<void> {
+export function diskReads({ cpu }: Inquiry): Subscription {
   return (found) =>
     cpu.events.interrupt.on(({ vector, source }) => {
       if (source === "software" && isDiskRead(vector, cpu.getRegister(Reg.EAX + AH, 1))) found();
@@ -86,7 +86,7 @@ function biosOverCode(inquiry: Inquiry, time: number, load: Load, hitsStack: boo
 
   // To jump into what was read is the purpose of a loader. To fall or return into it is not.
   let previous = "";
-  const entries: Search<boolean> = (found) =>
+  const entries: Subscription<boolean> = (found) =>
     cpu.events.step.on(({ physical, instruction }) => {
       if (isChanged(physical, instruction.length)) found(/^(jmp|call|retf)/.test(previous));
       previous = instruction.form.mnemonic;

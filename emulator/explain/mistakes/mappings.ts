@@ -1,16 +1,16 @@
 // Well-formed page tables that lack something the processor cannot do without.
-import { hex } from "../../common/format.ts";
+import { hex, sentence } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
+import { all } from "../../common/signal.ts";
 import { Seg } from "../../cpu/registers.ts";
-import type { Moment, Search } from "../../machine/history.ts";
 import { Access, Page, PageBit, permittedAccesses } from "../../memory/page.ts";
 import { type PageWalk, refusingStep } from "../../memory/walker.ts";
+import { TSS_SIZE } from "../constants.ts";
 import type { Diagnosis, Draft, Review } from "../draft.ts";
-import type { Inquiry } from "../inquiry.ts";
-import { all } from "../journal.ts";
+import type { Inquiry, Moment } from "../inquiry.ts";
 import { hasLoadedIdt } from "../operands.ts";
 import { describeAccess, entryName, whyRefused } from "../page-words.ts";
 import { labelled } from "../places.ts";
-import { sentence } from "../words.ts";
 import { explainFlaw, lastRootLoad } from "./page-tables.ts";
 import { lastTableLoad, tableInvolved } from "./table-pointers.ts";
 
@@ -18,10 +18,9 @@ import { lastTableLoad, tableInvolved } from "./table-pointers.ts";
 const NEXT_FEW_STEPS = 64;
 const LAST_STEPS = 1 << 12;
 const MOV_TO_CONTROL = 0x0f22;
-const TSS_SIZE = 104;
 
 /** What changed a translation: the write of an entry, or the load of a control register. */
-export type Cause = "entry" | "cr0" | "cr3" | "cr4";
+type Cause = "entry" | "cr0" | "cr3" | "cr4";
 
 /** The last step that changed some aspect of an address's translation. The machine must be at `before`. */
 export function lastRemapping(
@@ -34,7 +33,7 @@ export function lastRemapping(
   const { cpu } = inquiry;
   const { entrySize } = cpu.mmu.mode.format;
   const { steps } = cpu.mmu.inspect(linear);
-  const search: Search<Cause> = (found) => {
+  const search: Subscription<Cause> = (found) => {
     let known = aspect(cpu.mmu.inspect(linear));
     const check = (cause: Cause | undefined): void => {
       const old = known;
@@ -56,7 +55,7 @@ function nameOf(cause: Cause): string {
 }
 
 /** A search for the steps that change the whole address space. */
-function switches({ cpu }: Inquiry): Search<Cause> {
+function switches({ cpu }: Inquiry): Subscription<Cause> {
   return (found) =>
     cpu.events.controlRegister.on(
       ({ register }) => register !== 2 && cpu.mmu.mode.enabled && found(`cr${register}` as Cause),
@@ -97,7 +96,7 @@ export const reviewMovedCode: Review = (inquiry) => {
   const { cpu, journal, situation } = inquiry;
   const breakdown = Math.min(journal.firstBlank.time, situation.crash?.troubles[0].time ?? Number.POSITIVE_INFINITY);
   if (!situation.hasFailed || breakdown > inquiry.present) return undefined;
-  const search: Search<Cause> = (found) =>
+  const search: Subscription<Cause> = (found) =>
     switches(inquiry)((cause) => {
       const instruction = inquiry.currentInstruction();
       if (instruction && instruction.form.opcode !== MOV_TO_CONTROL) found(cause);

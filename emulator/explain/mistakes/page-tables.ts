@@ -1,5 +1,6 @@
 // Paging structures that are not where, or not what, the kernel thinks.
 import { hex } from "../../common/format.ts";
+import { all } from "../../common/signal.ts";
 import { MiB } from "../../common/sizes.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
 import { IO_APIC_ADDRESS } from "../../devices/io-apic.ts";
@@ -7,16 +8,16 @@ import { Access, Page, PageBit } from "../../memory/page.ts";
 import { PAGING_PAE } from "../../memory/page-formats.ts";
 import { FrameFlag } from "../../memory/physical.ts";
 import type { PageWalk, Step } from "../../memory/walker.ts";
+import { HIGHER_HALF } from "../../symbols/guest-view.ts";
 import type { Diagnosis, Draft, Review, Severity } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { all, type Journal } from "../journal.ts";
+import type { Journal } from "../journal.ts";
 import { entryName } from "../page-words.ts";
 import { labelled } from "../places.ts";
 
 const CACHING = PageBit.WriteThrough | PageBit.CacheDisable;
 const RIGHTS = PageBit.Present | PageBit.Writable | PageBit.User;
 const LARGE_PAGE = 4 * MiB;
-const HIGHER_HALF = 0x8000_0000;
 const SOON = 1 << 12;
 const MOST_TABLES = 512;
 const MOST_CHECKED_TABLES = 32;

@@ -1,20 +1,22 @@
 // The 8259 interrupt controllers: where their IRQs land, and why one never arrives.
 import { hex } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
+import { all } from "../../common/signal.ts";
 import { EXCEPTION_NAMES } from "../../cpu/fault.ts";
 import { Flag } from "../../cpu/flags.ts";
 import type { PicName } from "../../devices/pic.ts";
+import { CASCADE } from "../../devices/pic.ts";
+import { TICKS_PER_SECOND } from "../../devices/wiring.ts";
 import type { Board } from "../../machine/board.ts";
-import type { Search } from "../../machine/history.ts";
-import { isEmptyLoop } from "../../machine/spin-detector.ts";
+import { isEmptyLoop } from "../../machine/empty-loop.ts";
+import { FIRST_FREE_VECTOR } from "../constants.ts";
 import type { Draft, Review } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { all, type Journal } from "../journal.ts";
+import type { Journal } from "../journal.ts";
 import { hasLoadedIdt } from "../operands.ts";
 import { WaitObserver } from "../waiting.ts";
 import { lastEnabling, setUpEnabling } from "./gates.ts";
 
-const FIRST_FREE_VECTOR = 0x20;
-const CASCADE = 2;
 const CASCADE_BIT = 1 << CASCADE;
 const INPUTS = 8;
 const IRQS = Array.from({ length: 2 * INPUTS }, (_, irq) => irq).filter((irq) => irq !== CASCADE);
@@ -29,12 +31,11 @@ const DEVICES: Readonly<Record<number, string>> = {
 };
 /** The slave's mask after initialisation, and as the BIOS leaves it. */
 const UNCHOSEN_MASKS = [0x00, 0x8e];
-const SECOND = 100_000_000;
 /** How long an IRQ must be held up before anyone waiting for it counts as stuck. */
-const PATIENCE = SECOND;
+const PATIENCE = TICKS_PER_SECOND;
 /** An empty loop waits for nothing in particular, so the timer's handler gets far longer to show some progress. */
-const PATIENCE_WITH_IDLING = 60 * SECOND;
-const LONGEST_HANDLER = SECOND / 10;
+const PATIENCE_WITH_IDLING = 60 * TICKS_PER_SECOND;
+const LONGEST_HANDLER = TICKS_PER_SECOND / 10;
 
 function nameOf(irq: number): string {
   return irq in DEVICES ? `IRQ ${irq} (${DEVICES[irq]})` : `IRQ ${irq}`;
@@ -147,12 +148,12 @@ export const reviewCascade: Review = (inquiry) => {
     if (heldUp() !== irq) return undefined;
   }
   const maskWrites =
-    (wanted: PicName): Search<number> =>
+    (wanted: PicName): Subscription<number> =>
     (found) =>
       pic.maskWritten.on(({ chip, mask }) => chip === wanted && found(mask));
   const write = inquiry.findLast(maskWrites("master"), present);
   // The BIOS leaves some of the slave's IRQs unmasked, which says nothing of what the guest wants.
-  const slaveSetUps: Search<number> = (found) =>
+  const slaveSetUps: Subscription<number> = (found) =>
     all(
       maskWrites("slave")(found),
       pic.initialised.on(({ chip }) => chip === "slave" && found(0)),
@@ -211,7 +212,7 @@ export const reviewEoi: Review = (inquiry) => {
 };
 
 /** A search, begun as an interrupt is taken, for the IRET that ends its handler. */
-function handlerEnds({ cpu }: Inquiry): Search<void> {
+function handlerEnds({ cpu }: Inquiry): Subscription {
   return (found) => {
     let depth = 0;
     return all(

@@ -1,13 +1,15 @@
 // Segment registers that have outlived the mode or the GDT in which they were loaded.
 import { hex } from "../../common/format.ts";
+import { all } from "../../common/signal.ts";
 import { Selector } from "../../cpu/descriptor.ts";
 import type { ExceptionEvent } from "../../cpu/events.ts";
 import { Reg, Seg } from "../../cpu/registers.ts";
 import { isNull } from "../../cpu/segments.ts";
 import type { GuestView } from "../../symbols/guest-view.ts";
+import { FAR_JUMP } from "../constants.ts";
 import type { Diagnosis, Draft, Review, Severity } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { all, type Journal } from "../journal.ts";
+import type { Journal } from "../journal.ts";
 import { describeType, segmentName } from "../violations.ts";
 import { lastTableLoad, tableInvolved } from "./table-pointers.ts";
 
@@ -17,7 +19,6 @@ const IN_ORDER_OF_NEED = [Seg.CS, Seg.SS, ...DATA_FIRST];
 const ALWAYS_USED = [Seg.CS, Seg.SS, Seg.DS];
 /** What a Multiboot loader leaves in EAX. */
 const LOADER_MAGICS = [0x2bad_b002, 0x36d7_6289];
-const FAR_JUMP = 0xea;
 /** Time enough to reload every segment register after LGDT. */
 const GRACE = 200;
 

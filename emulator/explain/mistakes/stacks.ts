@@ -1,15 +1,16 @@
 // Stacks that outgrow their room.
 import { hex } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
+import { all, type Unsubscribe } from "../../common/signal.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
 import { type Instruction, Kind, MAX_LENGTH } from "../../cpu/instruction.ts";
 import { Reg, Seg } from "../../cpu/registers.ts";
-import type { Moment, Search } from "../../machine/history.ts";
 import { Access, Page, PageBit } from "../../memory/page.ts";
 import type { WriteEvent } from "../../memory/physical.ts";
 import { backtrace } from "../../symbols/backtrace.ts";
+import { TSS_SIZE } from "../constants.ts";
 import type { Diagnosis, Review } from "../draft.ts";
-import type { Inquiry } from "../inquiry.ts";
-import { all, type Unsubscribe } from "../journal.ts";
+import type { Inquiry, Moment } from "../inquiry.ts";
 import { hasLoadedIdt, stackTop } from "../operands.ts";
 import { currentPlace } from "../places.ts";
 import { describePlace } from "../render.ts";
@@ -19,7 +20,6 @@ const LOOK_BACK = 1 << 24;
 const LONGEST_PUSH = 32;
 const LONGEST_TABLE = 2048;
 const MOST_UNUSED_TABLES = 64;
-const TSS_SIZE = 104;
 const LARGEST_FRAME = 4 * Page.Size;
 const HELP =
   "look for a recursion without end or a large local array; or give the stack more room, with an unmapped page below it.";
@@ -109,7 +109,7 @@ function firstPush(inquiry: Inquiry, victims: readonly Victim[], end: number): M
 /** A function can make room for its variables right across a table, and push nothing onto it. */
 function firstLocal(inquiry: Inquiry, victims: readonly Victim[], end: number): Moment<Overwrite> | undefined {
   const { cpu } = inquiry;
-  const search: Search<Overwrite> = (found) => {
+  const search: Subscription<Overwrite> = (found) => {
     const watches = new Map<Victim, Unsubscribe>();
     const onGrowth = (): void => {
       const size = inquiry.currentInstruction()?.source.value ?? 0;
@@ -204,7 +204,7 @@ export const stackOffItsPages: Diagnosis = (inquiry, { violation, during, time }
   while (!isUsable(bottom) && bottom - top < LARGEST_FRAME) bottom += Page.Size;
   if (!isUsable(bottom)) return undefined;
   // A stack that was never mapped has not overflowed: it must have been in use above.
-  const wasAbove: Search<void> = (found) =>
+  const wasAbove: Subscription = (found) =>
     cpu.mmu.watch(
       "write",
       bottom,

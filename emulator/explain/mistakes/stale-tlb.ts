@@ -1,7 +1,8 @@
 // Accesses that use a cached translation which the tables no longer give.
 import { hex } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
+import { ALL_ADDRESSES } from "../../common/sizes.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
-import type { Search } from "../../machine/history.ts";
 import type { TranslationEvent } from "../../memory/mmu.ts";
 import { Access, Page, PageBit } from "../../memory/page.ts";
 import type { PageWalk } from "../../memory/walker.ts";
@@ -19,7 +20,6 @@ type Change = "unmapped" | "protected" | "moved" | "cleaned";
 /** A stale page stays off the fast path while anyone listens, so listening ends after this many uses. */
 const MOST_USES = 100_000;
 const COMPARED_BYTES = 4;
-const ALL_ADDRESSES = 2 ** 32;
 /** How far from the lost write the kernel's own look at the entry is sought. */
 const READ_BEFORE = 64;
 const READ_AFTER = 1 << 20;
@@ -111,7 +111,7 @@ function readsTheSame(inquiry: Inquiry, { linear, physical }: TranslationEvent, 
 /** Writing an entry afresh also clears its dirty bit, which harms only a kernel that reads the entry. */
 function heedsDirtyBit(inquiry: Inquiry, { steps }: PageWalk, cleared: number, used: number): boolean {
   const entry = steps.at(-1)?.address;
-  const reads: Search<void> = (found) =>
+  const reads: Subscription = (found) =>
     inquiry.cpu.mmu.watch("read", 0, ALL_ADDRESSES, ({ physical }) => physical === entry && found());
   return Boolean(
     inquiry.findFirst(reads, cleared - READ_BEFORE, cleared + 1) ?? inquiry.findFirst(reads, used, used + READ_AFTER),

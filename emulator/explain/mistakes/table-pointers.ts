@@ -2,20 +2,19 @@
 import { hex } from "../../common/format.ts";
 import type { TableRegister } from "../../cpu/cpu.ts";
 import { type Descriptor, Selector, SystemType } from "../../cpu/descriptor.ts";
-import type { Moment } from "../../machine/history.ts";
 import type { GuestView } from "../../symbols/guest-view.ts";
 import type { Diagnosis, Trouble } from "../draft.ts";
-import type { Inquiry } from "../inquiry.ts";
+import type { Inquiry, Moment } from "../inquiry.ts";
 import { labelled } from "../places.ts";
 
-export type Table = "gdt" | "idt";
+type Table = "gdt" | "idt";
 
 const ENTRY_SIZE = 8;
 const MOST_ENTRIES = 256;
 /** Where a C compiler puts a 32-bit field that follows a 16-bit one. */
 const PADDED_BASE = 4;
 
-export interface TableLoad {
+interface TableLoad {
   readonly operand: number;
   /** What the base would be if the operand were padded. */
   readonly paddedBase: number | undefined;

@@ -1,10 +1,10 @@
 // The task-state segment, from which the processor takes the kernel's stack.
-import { hex } from "../../common/format.ts";
+import { hex, sentence } from "../../common/format.ts";
+import type { Subscription } from "../../common/signal.ts";
 import { Selector } from "../../cpu/descriptor.ts";
 import { Kind } from "../../cpu/instruction.ts";
 import { Seg } from "../../cpu/registers.ts";
 import { stackField, tssLayout } from "../../cpu/tss.ts";
-import type { Search } from "../../machine/history.ts";
 import { Access } from "../../memory/page.ts";
 import { GuestView } from "../../symbols/guest-view.ts";
 import { Symbols } from "../../symbols/symbols.ts";
@@ -14,7 +14,6 @@ import type { Journal } from "../journal.ts";
 import { linearAddress } from "../operands.ts";
 import { whyRefused } from "../page-words.ts";
 import { describeViolation } from "../violations.ts";
-import { sentence } from "../words.ts";
 
 /** More than any interrupt pushes. */
 const LONGEST_FRAME = 48;
@@ -74,7 +73,7 @@ export const reviewKernelStack: Review = (inquiry) => {
   const esp = situation.hasFailed && cpu.ring === 0 ? lostStack() : undefined;
   if (esp === undefined) return undefined;
   const problem = `ESP0 is ${hex(esp)}, and there is no RAM below that: whatever is pushed is lost.`;
-  const uses: Search<void> = (found) =>
+  const uses: Subscription = (found) =>
     cpu.events.privilege.on(({ ring }) => ring === 0 && lostStack() === esp && found());
   const use = inquiry.findLast(uses, present);
   const draft = use && blameEntry(inquiry, use.time, problem);

@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { capitalised } from "../words.ts";
+import { capitalised } from "../../common/format.ts";
 import { Console } from "./console.tsx";
 import { useDroppedFiles, useTheme } from "./hooks.ts";
 import { Inspector } from "./inspector.tsx";

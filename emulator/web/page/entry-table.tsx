@@ -1,9 +1,9 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import { capitalised } from "../../common/format.ts";
 import { entryName } from "../../explain/page-words.ts";
 import type { PagingMode } from "../../memory/page-formats.ts";
 import type { PageWalk, Step } from "../../memory/walker.ts";
-import { capitalised } from "../words.ts";
 import { FIELD_NAMES, type FieldName, fieldOf } from "./entry-fields.ts";
 
 const MOVES: Readonly<Record<string, readonly [rows: number, columns: number]>> = {

@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
+import { capitalised, grouped } from "../../common/format.ts";
 import { describePlace } from "../../explain/render.ts";
 import type { Picture } from "../protocol.ts";
-import { capitalised, count } from "../words.ts";
 import type { Send } from "./link.ts";
 
 interface Props {
@@ -42,5 +42,5 @@ export function Findings({ picture: { findings, story, explainedAt, now }, send 
 
 function describeSearch(explainedAt: number | undefined, found: number): string {
   if (explainedAt === undefined) return "Mistakes are looked for when the guest fails, or when you ask.";
-  return `${found === 0 ? "No known mistake was found" : "That is all"} up to instruction ${count(explainedAt)}.`;
+  return `${found === 0 ? "No known mistake was found" : "That is all"} up to instruction ${grouped(explainedAt)}.`;
 }

@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
+import { hexDigits } from "../../common/format.ts";
 import type { CodeLine, Picture, ProcessorPicture } from "../protocol.ts";
-import { digits } from "../words.ts";
 import { Experiment } from "./experiment.tsx";
 import { Findings } from "./findings.tsx";
 import type { Send } from "./link.ts";
@@ -64,7 +64,7 @@ function Registers({ processor: { registers, summary } }: { processor: Processor
         {registers.map(({ name, value, digits: length }) => (
           <div key={name} data-register={name}>
             <dt>{name}</dt>
-            <dd>{digits(value, length)}</dd>
+            <dd>{hexDigits(value, length)}</dd>
           </div>
         ))}
       </dl>

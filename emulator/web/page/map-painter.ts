@@ -1,7 +1,8 @@
 // Draws pages and frames. Colour tells the address space; everything else is a shape.
+import { hexDigits } from "../../common/format.ts";
 import { Page } from "../../memory/page.ts";
 import { COLOUR_SHIFT, COLOURS, type MapRow, Mark } from "../protocol.ts";
-import { digits, size } from "../words.ts";
+import { size } from "../words.ts";
 import { type Box, type Geometry, isFolded, LABEL_WIDTH } from "./map-geometry.ts";
 
 const RING_0_OPACITY = 0.36;
@@ -68,7 +69,7 @@ export class Painter {
     const box = geometry.cellBox(index, 0);
     const middle = box.y + box.height / 2 + 0.5;
     const font = `${fontSize}px ${this.fonts.label}`;
-    this.text(digits(row.first * Page.Size), LABEL_WIDTH - LABEL_GAP, middle, "right", font, this.faint);
+    this.text(hexDigits(row.first * Page.Size), LABEL_WIDTH - LABEL_GAP, middle, "right", font, this.faint);
     if (isFolded(row)) this.band(row, box, fontSize);
     else for (const [column, state] of row.cells.entries()) this.cell(state, geometry.cellBox(index, column));
   }

@@ -1,9 +1,9 @@
 import type { JSX } from "preact";
 import { useEffect, useLayoutEffect, useRef } from "preact/hooks";
-import { hex } from "../../common/format.ts";
+import { grouped, hex } from "../../common/format.ts";
 import { Page } from "../../memory/page.ts";
 import { COLOUR_SHIFT, type FrameUse, MAP_COLUMNS, type MapPicture, Mark, type Space } from "../protocol.ts";
-import { count, list } from "../words.ts";
+import { list } from "../words.ts";
 import { type Theme, useSize } from "./hooks.ts";
 import type { Send } from "./link.ts";
 import { MARGIN, pitchFor } from "./map-geometry.ts";
@@ -163,7 +163,7 @@ function describeSelection({ page = 0, frame, uses, useCount }: MapPicture): str
   if (frame === undefined) return `Page ${hex(page * Page.Size)} has no frame.`;
   const named = `Frame ${hex(frame * Page.Size)}`;
   if (useCount === 0) return `${named} is in no address space.`;
-  const more = useCount > uses.length ? `; and ${count(useCount - uses.length)} more` : "";
+  const more = useCount > uses.length ? `; and ${grouped(useCount - uses.length)} more` : "";
   const phrases = [...new Set(uses.map(describeRole))].map((role) => {
     const spaces = uses.filter((use) => describeRole(use) === role).map(({ space }) => space);
     return `${role} ${spaces.length > 1 ? "spaces" : "space"} ${list(spaces.sort((a, b) => a - b).map(String))}`;

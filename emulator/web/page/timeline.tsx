@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import { capitalised, grouped } from "../../common/format.ts";
 import { type Bar, type LanePicture, TIMELINE_COLUMNS, type TimelinePicture } from "../protocol.ts";
-import { capitalised, count } from "../words.ts";
 import type { Send } from "./link.ts";
 
 /** A click this many columns from a bar still means the bar. */
@@ -26,10 +26,10 @@ export function Timeline({ timeline, now, send }: Props): JSX.Element {
     <section class="panel timeline" aria-label="Timeline">
       <header>
         <h2>Timeline</h2>
-        <span class="now">Instruction {count(now)}</span>
+        <span class="now">Instruction {grouped(now)}</span>
         <span class="hint">{pointed ? describeBar(pointed) : "Click a moment to travel there"}</span>
         <span class="range">
-          {count(start)} to {count(end)}
+          {grouped(start)} to {grouped(end)}
         </span>
         {zoom("in", "Zoom in")}
         {zoom("out", "Zoom out")}
@@ -72,7 +72,7 @@ function Lane({
   return (
     <div class="lane">
       <span>{name}</span>
-      <span class="total">{count(total)}</span>
+      <span class="total">{grouped(total)}</span>
       <div
         role="slider"
         tabIndex={0}
@@ -115,6 +115,6 @@ function barAt(bars: readonly Bar[], event: MouseEvent): Bar | undefined {
 }
 
 function describeBar({ label, time, count: events }: Bar): string {
-  const more = events > 1 ? `, and ${count(events - 1)} more` : "";
-  return `${capitalised(label)}, at ${count(time)}${more}`;
+  const more = events > 1 ? `, and ${grouped(events - 1)} more` : "";
+  return `${capitalised(label)}, at ${grouped(time)}${more}`;
 }

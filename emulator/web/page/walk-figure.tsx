@@ -1,12 +1,12 @@
 // The figure of Intel's manual (volume 3, figure 4-2), with live values. As there, addresses grow upwards.
 import type { JSX } from "preact";
-import { hex } from "../../common/format.ts";
+import { capitalised, hex, hexDigits } from "../../common/format.ts";
 import { describeWalk } from "../../explain/page-words.ts";
 import { PageBit } from "../../memory/page.ts";
 import type { Level } from "../../memory/page-formats.ts";
 import type { PageWalk, Step } from "../../memory/walker.ts";
 import type { WalkPicture } from "../protocol.ts";
-import { capitalised, digits, size } from "../words.ts";
+import { size } from "../words.ts";
 import { isLargePage } from "./entry-fields.ts";
 
 const ADDRESS_BITS = 32;
@@ -143,15 +143,15 @@ function Structure({ x, width, level, step, entrySize, neighbours, refuses, lead
   if (!step) return <Box x={x} width={width} caption={`no ${level.name}`} />;
   const [before, after] = neighbours ?? [];
   const base = step.address - step.index * entrySize;
-  const high = step.high ? digits(step.high) : "";
+  const high = step.high ? hexDigits(step.high) : "";
   const line = { x, width };
   return (
     <>
       <Box {...line} caption={`${capitalised(level.name)} at ${hex(base, 0)}`} />
       <rect class={refuses ? "entry refuses" : "entry"} x={x} y={Y.entry} width={width} height={ROW} />
-      {after !== undefined && <Line {...line} row={0} left={`${step.index + 1}`} right={digits(after)} />}
-      <Line {...line} row={1} left={`${step.index}`} right={high + digits(step.low)} />
-      {before !== undefined && <Line {...line} row={2} left={`${step.index - 1}`} right={digits(before)} />}
+      {after !== undefined && <Line {...line} row={0} left={`${step.index + 1}`} right={hexDigits(after)} />}
+      <Line {...line} row={1} left={`${step.index}`} right={high + hexDigits(step.low)} />
+      {before !== undefined && <Line {...line} row={2} left={`${step.index - 1}`} right={hexDigits(before)} />}
       {leadsOn ? (
         <path class="arrow" d={`M${x + width} ${ENTRY_MIDDLE}h10V${BASE_LINE}h${GAP - 10}`} />
       ) : (
@@ -166,7 +166,7 @@ function Frame(props: Column & { physical: number | undefined; bits: number; byt
   if (physical === undefined) return <Box x={x} width={width} caption="no frame" />;
   const base = physical - (physical % 2 ** bits);
   const caption = bits === ADDRESS_BITS ? "Physical memory" : `${size(2 ** bits)} frame at ${hex(base, 0)}`;
-  const content = bytes.length > 0 ? bytes.map((byte) => digits(byte, 2)).join(" ") : "not RAM";
+  const content = bytes.length > 0 ? bytes.map((byte) => hexDigits(byte, 2)).join(" ") : "not RAM";
   return (
     <>
       <Box x={x} width={width} caption={caption} />

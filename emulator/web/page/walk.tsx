@@ -1,10 +1,10 @@
 import type { JSX } from "preact";
-import { hex } from "../../common/format.ts";
+import { capitalised, grouped, hex } from "../../common/format.ts";
 import { describeAccess, whyRefused } from "../../explain/page-words.ts";
 import { Access, Page } from "../../memory/page.ts";
 import type { PageWalk } from "../../memory/walker.ts";
 import type { WalkPicture } from "../protocol.ts";
-import { capitalised, count, list } from "../words.ts";
+import { list } from "../words.ts";
 import { culprit } from "./entry-fields.ts";
 import { EntryTable } from "./entry-table.tsx";
 import type { Send } from "./link.ts";
@@ -61,7 +61,7 @@ export function Walk({ picture, now, send }: Props): JSX.Element {
 function describeFault(fault: NonNullable<WalkPicture["fault"]>, walk: PageWalk, now: number): JSX.Element {
   const { access, linear, errorCode, time, place } = fault;
   const age = now - time - 1;
-  const when = age < 0 ? "About to fault" : age === 0 ? "Page fault" : `Page fault ${count(age)} instructions ago`;
+  const when = age < 0 ? "About to fault" : age === 0 ? "Page fault" : `Page fault ${grouped(age)} instructions ago`;
   return (
     <>
       <b>{when}:</b> {describeAccess(access, linear)} ({place}), error code {hex(errorCode, 0)}.{" "}

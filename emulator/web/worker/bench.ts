@@ -1,12 +1,11 @@
 // One guest, with the instruments that watch it.
 import { Debugger } from "../../debugger/debugger.ts";
 import { Shell } from "../../debugger/shell.ts";
-import type { Sliced } from "../../debugger/target.ts";
-import { scanCodesOfKeys, scanCodesOfText } from "../../devices/keymap.ts";
+import type { Sliced } from "../../debugger/sliced.ts";
 import type { Explanation } from "../../explain/finding.ts";
 import { renderStory } from "../../explain/render.ts";
 import { Run } from "../../explain/run.ts";
-import type { Input } from "../../machine/input.ts";
+import { pressedInput, serialInput, typedInput } from "../../machine/input.ts";
 import type { PageGuest } from "../manifest.ts";
 import type { Pace, Picture, Request, Status } from "../protocol.ts";
 import { isSample, nameOf } from "./guests.ts";
@@ -28,6 +27,7 @@ interface BenchOptions {
 
 /** In milliseconds. Explaining can take longer than the run did. */
 const SHORT_RUN = 3000;
+const INPUTS = { type: typedInput, press: pressedInput, serial: serialInput } as const;
 const EXPLAINING: Status = { kind: "running", text: "Looking for mistakes…" };
 const NOTHING_WRONG: Explanation = { findings: [], story: undefined, isHang: false };
 
@@ -77,7 +77,7 @@ export class Bench {
     else if (request.kind === "look-up") lens.choose({ kind: "address", linear: shell.address(request.expression) });
     else if (request.kind === "space") lens.show(request.root);
     else if (request.kind === "zoom") this.timeline.zoom(request.direction);
-    else player.give(inputOf(request));
+    else player.give(INPUTS[request.kind](request.text));
   }
 
   get needsExplaining(): boolean {
@@ -149,11 +149,4 @@ export class Bench {
     this.options.print(`(faultline) ${line}\n`);
     yield* this.shell.execute(line);
   }
-}
-
-/** Throws an InputError for a key that the guest's keyboard lacks, before it can get into the log. */
-function inputOf({ kind, text }: Extract<Request, { text: string }>): Input {
-  if (kind === "serial") return { kind, bytes: [...new TextEncoder().encode(text)] };
-  (kind === "type" ? scanCodesOfText : scanCodesOfKeys)(text);
-  return kind === "type" ? { kind, text } : { kind, keys: text };
 }

@@ -1,5 +1,5 @@
 // The screen, the serial line, the registers and the code, as the page shows them.
-import { hex } from "../../common/format.ts";
+import { hex, hexDigits } from "../../common/format.ts";
 import { KiB } from "../../common/sizes.ts";
 import { printable } from "../../common/text.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
@@ -10,7 +10,6 @@ import type { Vga } from "../../devices/vga.ts";
 import type { OutputLog } from "../../machine/output-log.ts";
 import { type Place, symbolText } from "../../symbols/guest-view.ts";
 import type { CodeLine, CodePicture, ProcessorPicture, ScreenPicture, TextRun } from "../protocol.ts";
-import { digits } from "../words.ts";
 
 const SERIAL_SHOWN = 16 * KiB;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: a terminal's control sequences begin with Escape
@@ -89,10 +88,10 @@ function disassemblyAround(debug: Debugger, { address, symbol }: Place): CodeLin
   const before = offset <= NEAR_LABEL ? listFrom(debug, address - offset, (at) => at < address) : [];
   const isAligned = before.reduce((length, { bytes }) => length + bytes.length, 0) === offset;
   const after = listFrom(debug, address, (_, count) => count <= INSTRUCTIONS_AROUND);
-  if (after.length === 0) return [{ label: digits(address), text: "(not mapped)", isCurrent: true }];
+  if (after.length === 0) return [{ label: hexDigits(address), text: "(not mapped)", isCurrent: true }];
   return [...(isAligned ? before.slice(-INSTRUCTIONS_AROUND) : []), ...after].map(
     ({ text, refersTo, address: at }) => ({
-      label: digits(at),
+      label: hexDigits(at),
       text: printable(refersTo?.symbol ? `${text}  ; ${symbolText(refersTo.symbol)}` : text),
       isCurrent: at === address,
     }),

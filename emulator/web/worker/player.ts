@@ -2,7 +2,7 @@
 import { Vector } from "../../cpu/fault.ts";
 import type { Debugger } from "../../debugger/debugger.ts";
 import type { Point } from "../../debugger/points.ts";
-import type { Progress, Sliced } from "../../debugger/target.ts";
+import type { Progress, Sliced } from "../../debugger/sliced.ts";
 import { TICKS_PER_SECOND } from "../../devices/wiring.ts";
 import type { Input } from "../../machine/input.ts";
 import type { Motion, Pace } from "../protocol.ts";

@@ -1,10 +1,9 @@
-import { hex } from "../../common/format.ts";
+import { grouped, hex } from "../../common/format.ts";
 import { Vector } from "../../cpu/fault.ts";
 import type { DiskTransfer } from "../../devices/disk.ts";
 import { describeAccess } from "../../explain/page-words.ts";
 import type { Machine } from "../../machine/machine.ts";
 import { type LanePicture, type PageFault, TIMELINE_COLUMNS, type TimelinePicture } from "../protocol.ts";
-import { count } from "../words.ts";
 import { Lane } from "./lane.ts";
 import { rootOf } from "./spaces.ts";
 
@@ -90,6 +89,6 @@ export class Timeline {
 }
 
 function describeTransfer({ drive, operation, sector, count: sectors, failed }: DiskTransfer): string {
-  const range = sectors === 1 ? `sector ${count(sector)}` : `${sectors} sectors from ${count(sector)}`;
+  const range = sectors === 1 ? `sector ${grouped(sector)}` : `${sectors} sectors from ${grouped(sector)}`;
   return `${failed ? "failed " : ""}${operation} of ${range} on ${drive}`;
 }

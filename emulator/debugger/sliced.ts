@@ -1,4 +1,4 @@
-// How the debugger does long work, and how it listens.
+// How the debugger does long work.
 
 /**
  * What a long piece of work says between two slices of it. "resting": the guest is halted until its next interrupt, so
@@ -16,13 +16,4 @@ export function complete<Result>(work: Sliced<Result>): Result {
     const step = work.next();
     if (step.done) return step.value;
   }
-}
-
-/** Subscribes to events. Returns the function that unsubscribes. */
-export type Subscription<Event = void> = (listener: (event: Event) => void) => () => void;
-
-export function together(unsubscribers: readonly (() => void)[]): () => void {
-  return () => {
-    for (const unsubscribe of unsubscribers) unsubscribe();
-  };
 }
