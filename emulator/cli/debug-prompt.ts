@@ -17,8 +17,8 @@ const TYPE_AHEAD_MILLISECONDS = 1000;
 const prompts = new WeakMap<Run, Prompt>();
 
 /** Opens the debugger on a run that is under way. The caller has let go of standard input. */
-export async function debugRun(run: Run): Promise<"resume" | "quit"> {
-  const prompt = prompts.get(run) ?? new Prompt(run, {});
+export async function debugRun(run: Run, options: RunOptions): Promise<"resume" | "quit"> {
+  const prompt = prompts.get(run) ?? new Prompt(run, options);
   prompts.set(run, prompt);
   prompt.debug.lastPause = { reason: "interrupted", direction: "forward", hits: [] };
   return prompt.converse('"detach" lets the guest run on, and "help" lists the commands.');

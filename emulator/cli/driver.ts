@@ -120,7 +120,7 @@ export class Driver {
     this.wantsDebugger = false;
     this.detach();
     const { debugRun } = await import("./debug-prompt.ts");
-    if ((await debugRun(this.run)) === "quit") this.stop("quit");
+    if ((await debugRun(this.run, this.options)) === "quit") this.stop("quit");
     else await this.attach();
   }
 

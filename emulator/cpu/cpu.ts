@@ -12,7 +12,7 @@ import { Fault, generalProtection, Vector } from "./fault.ts";
 import { Flag, Flags } from "./flags.ts";
 import { Kind, type Operand } from "./instruction.ts";
 import { Cr0, Reg, Seg, Word } from "./registers.ts";
-import { Right, Segment } from "./segment.ts";
+import { Right, Segment, SegmentWord, segmentWord } from "./segment.ts";
 
 interface Ports {
   read(port: number, size: Size): number;
@@ -214,16 +214,22 @@ export class Cpu {
   }
 
   getRegister(index: number, size: Size): number {
-    if (size === 4) return this.registers[index];
+    return size === 4 ? this.registers[index] : this.getPart(index, size);
+  }
+
+  setRegister(index: number, size: Size, value: number): void {
+    if (size === 4) this.registers[index] = value;
+    else this.setPart(index, size, value);
+  }
+
+  private getPart(index: number, size: Size): number {
     if (size === 2) return this.registers[index] & 0xffff;
     return (this.registers[index & 3] >> ((index & 4) << 1)) & 0xff;
   }
 
-  setRegister(index: number, size: Size, value: number): void {
+  private setPart(index: number, size: Size, value: number): void {
     const { registers } = this;
-    if (size === 4) {
-      registers[index] = value;
-    } else if (size === 2) {
+    if (size === 2) {
       registers[index] = (registers[index] & ~0xffff) | (value & 0xffff);
     } else {
       const shift = (index & 4) << 1;
@@ -241,19 +247,28 @@ export class Cpu {
 
   read(operand: Operand): number {
     if (operand.kind === Kind.Register) return this.getRegister(operand.value, operand.size);
-    if (operand.kind !== Kind.Memory) return operand.value;
-    return this.load(operand.segment, this.offsetOf(operand), operand.size);
+    return operand.kind === Kind.Memory ? this.readMemory(operand, Right.Read, this.readAccess) : operand.value;
   }
 
   /** Reads an operand and makes sure that writing it back cannot fault. */
   readToModify(operand: Operand): number {
     if (operand.kind === Kind.Register) return this.getRegister(operand.value, operand.size);
-    return this.loadToModify(operand.segment, this.offsetOf(operand), operand.size);
+    return this.readMemory(operand, Right.Write, this.writeAccess);
   }
 
   write(operand: Operand, value: number): void {
     if (operand.kind === Kind.Register) this.setRegister(operand.value, operand.size, value);
-    else this.store(operand.segment, this.offsetOf(operand), operand.size, value);
+    else this.writeMemory(operand, value);
+  }
+
+  private readMemory(operand: Operand, right: Right, access: Access): number {
+    const { segment, size } = operand;
+    return this.linear.read(this.address(segment, this.offsetOf(operand), size, right), size, access);
+  }
+
+  private writeMemory(operand: Operand, value: number): void {
+    const { segment, size } = operand;
+    this.linear.write(this.address(segment, this.offsetOf(operand), size, Right.Write), size, value, this.writeAccess);
   }
 
   load(segment: Seg, offset: number, size: Size): number {
@@ -277,9 +292,13 @@ export class Cpu {
 
   /** Segmentation (SDM volume 3, sections 5.3 and 5.4): checks an access, and returns its linear address. */
   address(index: Seg, offset: number, length: number, right: Right, alignment = length): number {
-    const segment = this.segments[index];
     const needed = right | Right.Flat;
-    if ((segment.rights & needed) === needed && !this.checksAlignment) return offset;
+    const isFlat = (this.words[segmentWord(index, SegmentWord.Rights)] & needed) === needed;
+    return isFlat && !this.checksAlignment ? offset : this.checkAddress(index, offset, length, right, alignment);
+  }
+
+  private checkAddress(index: Seg, offset: number, length: number, right: Right, alignment: number): number {
+    const segment = this.segments[index];
     if (!(segment.rights & right) || !(segment.rights & Right.Flat || segment.contains(offset, length))) {
       throw segmentFault(segment, offset, length, right);
     }
@@ -293,7 +312,7 @@ export class Cpu {
   /** A near jump. With 16-bit operands the target wraps. */
   jump(target: number, size: Size): void {
     const eip = target & maskOf(size);
-    if (eip >>> 0 > this.cs.limit >>> 0) throw limitFault(this.cs, eip, 1);
+    if (eip >>> 0 > this.words[segmentWord(Seg.CS, SegmentWord.Limit)] >>> 0) throw limitFault(this.cs, eip, 1);
     this.nextEip = eip;
   }
 

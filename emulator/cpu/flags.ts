@@ -115,13 +115,13 @@ export class Flags {
 
   /** Returns `left + right + carry`, and sets all six flags. Bits above `size` are junk. */
   add(left: number, right: number, carry: number, size: Size): number {
-    const result = (left + right + carry) | 0;
+    const result = (((left + right) | 0) + carry) | 0;
     this.record(result, (left & right) | ((left | right) & ~result), size);
     return result;
   }
 
   subtract(left: number, right: number, borrow: number, size: Size): number {
-    const result = (left - right - borrow) | 0;
+    const result = (((left - right) | 0) - borrow) | 0;
     this.record(result, (~left & right) | ((~left | right) & result), size);
     return result;
   }

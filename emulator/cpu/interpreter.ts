@@ -36,7 +36,8 @@ export class Interpreter implements Engine {
   /** Takes a step, and then more for as long as the fetch would only repeat the same checks on the same page. */
   runInPage(): void {
     const { cpu, fetcher } = this;
-    const { words, cs, eip } = cpu;
+    const { words, cs } = cpu;
+    let { eip } = cpu;
     let instruction = fetcher.cached();
     if (instruction === undefined) {
       this.step();
@@ -54,9 +55,13 @@ export class Interpreter implements Engine {
     const end = cs.contains(pageStart, Page.Size) ? Page.Size - MAX_LENGTH : 0;
     try {
       do {
-        this.execute(instruction);
-        const offset = (cpu.nextEip - pageStart) | 0;
-        if (words[Word.Remaining] <= 0 || offset < 0 || offset >= end) return;
+        // As `execute`, with EIP at hand.
+        cpu.nextEip = (eip + instruction.length) | 0;
+        instruction.execute(cpu, instruction);
+        eip = cpu.nextEip;
+        words[Word.Eip] = eip;
+        const offset = (eip - pageStart) | 0;
+        if (--words[Word.Remaining] <= 0 || offset < 0 || offset >= end) return;
         if (cs.loads !== loads || fetcher.page !== page || shortcuts[pageNumber] !== shortcut) return;
         instruction = instructions[offset];
       } while (instruction !== undefined && instruction.codeSize === size);

@@ -30,8 +30,10 @@ export function moveStack(cpu: Cpu, distance: number): void {
 }
 
 export function pushValue(cpu: Cpu, size: Size, value: number): void {
-  writeStack(cpu, -size, size, value);
-  moveStack(cpu, -size);
+  const width = cpu.ss.size;
+  const pointer = (cpu.registers[Reg.ESP] - size) & maskOf(width);
+  cpu.store(Seg.SS, pointer, size, value);
+  cpu.setRegister(Reg.ESP, width, pointer);
 }
 
 /** A stack that a ring change is about to adopt. */

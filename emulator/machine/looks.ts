@@ -2,7 +2,7 @@
 
 /** About an eighth of the count so far. It is a power of two, as the bounds must be. */
 export function lookInterval(time: number, shortest: number, longest: number): number {
-  const eighth = 2 ** Math.floor(Math.log2(time / 8 + 1));
+  const eighth = 1 << (31 - Math.clz32(Math.min(time / 8 + 1, longest)));
   return Math.min(Math.max(eighth, shortest), longest);
 }
 

@@ -60,10 +60,6 @@ export class Machine {
   readonly inputs = new InputLog();
   /** Also during a replay: see `isReplaying`. */
   readonly onOutput = new Signal<OutputEvent>();
-  /** The guest opened or closed the A20 gate, or set it as it already was. */
-  readonly onA20 = new Signal<boolean>();
-  /** After a reset, at the guest's first instruction. */
-  readonly onReset = new Signal<void>();
   /** Input arrived at this time, so whatever was known of later times no longer holds. */
   readonly onNewFuture = new Signal<number>();
   /** How often each exception was raised, by vector. */
@@ -284,7 +280,6 @@ export class Machine {
     this.spin.stop();
     try {
       this.powerOn();
-      this.onReset.emit();
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       this.end({ outcome: "unsupported", what: `a reset with nothing left to boot (${error.message})` });
@@ -317,7 +312,6 @@ export class Machine {
       },
       a20: (open) => {
         memory.a20 = open;
-        this.onA20.emit(open);
       },
       reset: () => {
         if (config.powersOffOnReset) this.end({ outcome: "power-off" });

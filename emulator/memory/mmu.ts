@@ -31,7 +31,6 @@ const IDENTITY_BITS = PageBit.Present | PageBit.Writable | PageBit.User | PageBi
 
 /** Turns linear addresses into physical ones: the TLB first, and the tables on a miss. */
 export class Mmu {
-  readonly tlbFill = new Signal<TranslationEvent>();
   /** An access used a cached translation, where the tables would now give another frame, fault, or set the dirty bit. */
   readonly staleUse = new Signal<TranslationEvent>();
   readonly tables: TableGuard;
@@ -127,7 +126,6 @@ export class Mmu {
     if (isWrite) translation |= PageBit.Dirty;
     this.tlb.fill(linear >>> Page.Shift, translation);
     if (mustTrack) this.tables.track(walker, mode.format, linear);
-    if (this.tlbFill.active) this.tlbFill.emit(translationEvent(linear, translation, access));
     return translation;
   }
 
@@ -139,7 +137,7 @@ export class Mmu {
 
   private canFillQuietly(mustTrack: boolean, mustMark: boolean): boolean {
     const { walker, memory } = this;
-    if (this.tlbFill.active || (mustTrack && !this.tables.knows(walker))) return false;
+    if (mustTrack && !this.tables.knows(walker)) return false;
     for (let depth = 0; mustMark && depth < walker.depth; depth++) {
       if (!memory.isQuiet(walker.steps[depth].address)) return false;
     }

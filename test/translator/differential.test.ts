@@ -32,7 +32,7 @@ function someForms(seed: number): Form[] {
   return Array.from({ length: 12 * FORMS_PER_PROGRAM }, () => random.pick(TRANSLATED_FORMS));
 }
 
-/** Runs programs that have all the forms between them. Returns the share of instructions that generated code ran. */
+/** Runs programs that have all the forms between them. Returns how many instructions generated code ran. */
 function compare(plan: Plan): number {
   const { seed, forms = someForms(seed), aliases, sliceLength = (random) => 1 + random.below(60) } = plan;
   const twins = new Twins();
@@ -61,16 +61,16 @@ function compare(plan: Plan): number {
     }
     for (const cleanUp of cleanUps) cleanUp();
   }
-  return twins.translatedShare;
+  return twins.translated.generated;
 }
 
 test("every translated form does what its handler does, with faults and accesses that cross pages", () => {
   expect(TRANSLATED_FORMS.length).toBeGreaterThan(300);
-  expect(compare({ seed: 1, forms: TRANSLATED_FORMS })).toBeGreaterThan(0.5);
+  expect(compare({ seed: 1, forms: TRANSLATED_FORMS })).toBeGreaterThan(20_000);
 });
 
 test("an interrupt finds the same state at every position", () => {
-  expect(compare({ seed: 2, sliceLength: (_, slice) => 1 + (slice % 30) })).toBeGreaterThan(0.2);
+  expect(compare({ seed: 2, sliceLength: (_, slice) => 1 + (slice % 30) })).toBeGreaterThan(2000);
 });
 
 test("REP copies and fills do the same at any length, overlap and place in a page", () => {
@@ -87,7 +87,7 @@ test("REP copies and fills do the same at any length, overlap and place in a pag
   };
   const sliceLength = (random: Random) => 1 + random.below(random.pick([60, 1500]));
   const plan = { seed: 6, forms: Array(12).fill(forms).flat(), aliases: [TABLE], disturb: aim, sliceLength };
-  expect(compare(plan)).toBeGreaterThan(0.2);
+  expect(compare(plan)).toBeGreaterThan(20_000);
 });
 
 test("writes reach code, the data beside it and page tables through other mappings", () => {
@@ -105,7 +105,7 @@ test("writes reach code, the data beside it and page tables through other mappin
     const alias = random.pick(aliases);
     twins.both(({ cpu }) => cpu.setRegister(register, 4, alias + address));
   };
-  expect(compare({ seed: 3, aliases: [CODE, CODE + Page.Size, TABLE], disturb: aimAtCode })).toBeGreaterThan(0.1);
+  expect(compare({ seed: 3, aliases: [CODE, CODE + Page.Size, TABLE], disturb: aimAtCode })).toBeGreaterThan(2000);
 });
 
 test("code that is swapped out, changed and brought back in another frame runs as it is now", () => {
@@ -120,7 +120,7 @@ test("code that is swapped out, changed and brought back in another frame runs a
     twins.write(entry, Uint32Array.of((from ^ CODE ^ SPARE_FRAME) | OPEN));
     twins.both(({ cpu }) => writeControlRegister(cpu, 3, cpu.cr3));
   };
-  expect(compare({ seed: 4, disturb: swap })).toBeGreaterThan(0.1);
+  expect(compare({ seed: 4, disturb: swap })).toBeGreaterThan(1000);
 });
 
 test("breakpoints, watchpoints and the MMU's events see the same registers at the same counts", () => {
@@ -140,5 +140,5 @@ test("breakpoints, watchpoints and the MMU's events see the same registers at th
     });
     return stops;
   };
-  expect(compare({ seed: 5, aliases: [TABLE], prepare: watch })).toBeGreaterThan(0.1);
+  expect(compare({ seed: 5, aliases: [TABLE], prepare: watch })).toBeGreaterThan(2000);
 });

@@ -103,9 +103,9 @@ test.each(["mov ds, ax", "mov fs, ax", "pop es", "pop gs", `int ${VECTOR}`, "ire
     let generated = 0;
     for (let trial = 0; trial < TRIALS; trial++) {
       setUp(twins, random, instruction);
-      const { interpreted } = twins.translated;
-      const hasFaulted = twins.runSlice(random.pick([1, 2, 2]), () => `trial ${trial}`);
-      if (!hasFaulted && twins.translated.interpreted === interpreted) generated++;
+      const [ticks, before] = [random.pick([1, 2, 2]), twins.translated.generated];
+      twins.runSlice(ticks, () => `trial ${trial}`);
+      if (twins.translated.generated === before + ticks) generated++;
     }
     expect(generated).toBeGreaterThan(TRIALS / 4);
   },

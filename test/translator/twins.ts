@@ -29,14 +29,16 @@ type Twin = ReturnType<typeof makeTwin>;
 function makeTwin(threshold?: number) {
   const { cpu, memory, interpreter } = flatProcessor(1 * MiB);
   const engine = threshold === undefined ? interpreter : new Translator(cpu, interpreter, threshold);
-  const twin = { cpu, memory, interpreter, engine, events: [] as unknown[], interpreted: 0 };
+  const twin = { cpu, memory, interpreter, engine, events: [] as unknown[], generated: 0 };
   // Without an IDT every fault shuts the processor down, with the registers as the fault left them.
   cpu.system.idt = { base: 0, limit: 0 };
   cpu.events.exception.on((event) => twin.events.push(event));
-  const execute = interpreter.execute;
-  interpreter.execute = (instruction) => {
-    twin.interpreted++;
-    execute.call(interpreter, instruction);
+  const { enter } = engine;
+  engine.enter = (...args) => {
+    const { now } = cpu.counter;
+    const exit = enter.apply(engine, args);
+    twin.generated += cpu.counter.now - now;
+    return exit;
   };
   return twin;
 }
@@ -47,11 +49,6 @@ export class Twins {
 
   constructor(threshold = THRESHOLD) {
     this.translated = makeTwin(threshold);
-  }
-
-  /** The share of the time that was spent in generated code. */
-  get translatedShare(): number {
-    return 1 - this.translated.interpreted / this.reference.interpreted;
   }
 
   both(action: (twin: Twin) => void): void {
