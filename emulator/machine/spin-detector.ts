@@ -2,7 +2,7 @@ import { ALL_ADDRESSES } from "../common/sizes.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import { Word } from "../cpu/registers.ts";
 import { UNBACKED } from "../memory/physical.ts";
-import { nextLook } from "./looks.ts";
+import { lookInterval, nextLook } from "./looks.ts";
 
 /** "faulting" is a loop that goes through an exception handler. */
 export type Spin = "spinning" | "faulting";
@@ -48,8 +48,7 @@ export class SpinDetector {
   }
 
   nextLook(time: number): number {
-    const power = 2 ** Math.floor(Math.log2(time + 1));
-    return nextLook(time, Math.max(Math.min(power, EARLY_INTERVAL), SHORTEST_INTERVAL), LONGEST_INTERVAL);
+    return nextLook(time, lookInterval(8 * time, SHORTEST_INTERVAL, EARLY_INTERVAL), LONGEST_INTERVAL);
   }
 
   start(): void {

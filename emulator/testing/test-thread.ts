@@ -3,6 +3,9 @@ import { packageFile } from "../host/package.ts";
 import type { Job, Result } from "./run-test.ts";
 import { THREAD_ARGUMENT } from "./thread-argument.ts";
 
+/** Left alone, each thread lets its garbage grow to 48 MiB over a long run of tests. */
+const LIMITS = { maxYoungGenerationSizeMb: 6 };
+
 /** A worker that runs one job at a time. If it dies, it takes only that job with it. */
 export class TestThread {
   private settle: (result: Result) => void = () => {};
@@ -21,7 +24,7 @@ export class TestThread {
   }
 
   private start(): Worker {
-    const worker = new Worker(packageFile("dist/faultline.cjs"), { argv: [THREAD_ARGUMENT] });
+    const worker = new Worker(packageFile("dist/faultline.cjs"), { argv: [THREAD_ARGUMENT], resourceLimits: LIMITS });
     let cause = "it ended early";
     worker.on("message", (result: Result) => this.settle(result));
     worker.on("error", ({ message }) => {
