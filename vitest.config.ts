@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 const setupFiles = "test/support/set-up.ts";
@@ -5,6 +6,8 @@ const setupFiles = "test/support/set-up.ts";
 // The generous time-outs are for slow machines. No test measures time.
 export default defineConfig({
   test: {
+    // By default vitest leaves a core unused, which on two cores doubles the time.
+    maxWorkers: availableParallelism(),
     projects: [
       {
         test: {
