@@ -3,6 +3,8 @@ import { type Compiled, compile, type Source } from "./compiler.ts";
 
 /** Past this many instructions in all kept regions together, the cache starts again. */
 const MAX_INSTRUCTIONS = 50_000;
+/** Even an empty module takes as much memory as this many instructions. */
+const OVERHEAD = 50;
 
 const kept = new Map<string, Compiled>();
 let instructionCount = 0;
@@ -18,7 +20,7 @@ export function compileOnce(source: Source, page: Uint8Array): Compiled {
   }
   const compiled = compile(source);
   kept.set(key, compiled);
-  instructionCount += source.instructions.size;
+  instructionCount += OVERHEAD + source.instructions.size;
   return compiled;
 }
 

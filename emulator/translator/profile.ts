@@ -16,6 +16,8 @@ const WARM = 1 / 8;
 export class Profile {
   /** How often the interpreter came to the page. */
   visits = 0;
+  /** What the threshold is multiplied by. It doubles each time that a write makes compiled code useless. */
+  patience = 1;
   private readonly spots = new Map<number, { heat: number; next: number; readonly since: number }>();
 
   /** Returns the spot's heat. */

@@ -23,6 +23,9 @@ const FORCED_THRESHOLD = 1000;
 const WARM_UP = 32;
 /** At every so many visits to a page without a translation, the known ones are tried on it. */
 const REUSE_INTERVAL = 32;
+/** A loop that comes back to where its stretch began goes on, up to this many steps. */
+const LONGEST_STRETCH = 200;
+const MOST_PATIENCE = 64;
 
 /** How many instructions all machines of this thread have run, until the warm-up is over. */
 let warmth = 0;
@@ -134,7 +137,7 @@ export class Translator implements Engine {
     const slot = translations.slotOf(site);
     if (slot === 0 && profile.visits++ % REUSE_INTERVAL === 0 && translations.reuse(site)) return;
 
-    const threshold = this.threshold || FORCED_THRESHOLD;
+    const threshold = (this.threshold || FORCED_THRESHOLD) * profile.patience;
     const steps = this.runStretch(translations, slot);
     if (profile.add(offset, steps, (cpu.eip - site.address) | 0, counter.now) < threshold) return;
     const spots = profile.warmSpots(threshold, counter.now);
@@ -147,11 +150,13 @@ export class Translator implements Engine {
   /** Steps up to an entry, a call, a return or a jump backwards. Returns the number of steps. */
   private runStretch(translations: Translations, slot: number): number {
     const { cpu } = this;
+    const start = cpu.eip;
     for (let steps = 1; ; steps++) {
       const from = cpu.eip;
       const instruction = this.step(translations);
       const { eip } = cpu;
-      if (!instruction || cpu.counter.remaining <= 0 || (eip ^ from) & Page.BaseMask || eip <= from) return steps;
+      if (!instruction || cpu.counter.remaining <= 0 || (eip ^ from) & Page.BaseMask) return steps;
+      if (eip <= from && (eip !== start || steps > LONGEST_STRETCH)) return steps;
       const isJump = instruction.destination.kind === Kind.Relative && !comesBack(instruction);
       if (!(isJump || fallsThrough(instruction)) || translations.hasEntry(slot, eip & Page.OffsetMask)) return steps;
     }
@@ -197,8 +202,11 @@ export class Translator implements Engine {
 
   /** Code that keeps changing never gets hot, and stays with the interpreter. */
   private onChange(page: CodePage): void {
+    for (const site of this.sites.get(page) ?? []) {
+      if (this.translations?.slotOf(site)) site.profile.patience = Math.min(2 * site.profile.patience, MOST_PATIENCE);
+      site.profile.clear();
+    }
     this.translations?.detach(page.frame);
-    for (const { profile } of this.sites.get(page) ?? []) profile.clear();
     if (this.interpreter.fetcher.cache.find(page.frame) !== page) this.sites.delete(page);
   }
 }

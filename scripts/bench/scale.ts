@@ -21,7 +21,7 @@ const CASES: readonly Case[] = [
   ["20,000 symbols with lines", (scale, folder) => withSymbols(20_000 * scale, folder)],
   ["1e9 instructions that write 32 MiB", endless("MEMORY", 1e9)],
   ["1e7 that print", endless("PRINT", 1e7)],
-  ["1e7 that fault", endless("FAULT", 1e7)],
+  ["1e6 that fault", endless("FAULT", 1e6)],
   ["1e7 that rewrite themselves", endless("CODE", 1e7)],
   ["1e7 that write the disk", endless("DISK", 1e7)],
 ];

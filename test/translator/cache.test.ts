@@ -45,14 +45,14 @@ test("a loop that keeps rewriting itself leaves only a few translations behind",
       mov ebx, 100
     again:
       mov [patched + 1], ebx
-      mov ecx, 60
+      mov ecx, 1500
     patched:
       add eax, strict dword 0
       loop patched
       dec ebx
       jnz again
       hlt`);
-  expect(sum).toBe((60 * 100 * 101) / 2);
+  expect(sum).toBe((1500 * 100 * 101) / 2);
   expect(slots.length).toBeGreaterThan(1);
   expect(slots.length).toBeLessThanOrEqual(16);
 });
