@@ -64,7 +64,7 @@ export class Machine {
   readonly onNewFuture = new Signal<number>();
   /** How often each exception was raised, by vector. */
   exceptions: Record<number, number> = {};
-  ending: Ending | undefined;
+  ending: Ending | undefined = undefined;
   /** The latest time that this history has reached. */
   furthest = 0;
   private readonly clock: InstructionClock;

@@ -219,7 +219,8 @@ export class PhysicalMemory {
 
   /** Notes what a REP instruction has written, from an offset in RAM on. */
   noteFill(offset: number, length: number): void {
-    const [frame, start] = [offset >>> Page.Shift, offset & Page.OffsetMask];
+    const frame = offset >>> Page.Shift;
+    const start = offset & Page.OffsetMask;
     if (start <= this.filled[frame]) this.filled[frame] = Math.max(this.filled[frame], start + length);
   }
 
