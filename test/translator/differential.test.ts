@@ -47,7 +47,9 @@ function compare(plan: Plan): number {
     twins.pickMode(random);
     const cleanUps = plan.prepare?.(trial) ?? [];
     for (let slice = 0, hasFaulted = false; slice < SLICES; slice++) {
-      const { eip } = twins.reference.cpu;
+      const { eip, mode } = twins.reference.cpu;
+      // A random IRET may have gone to virtual-8086 mode, where nothing is translated.
+      if (mode !== "protected") twins.pickMode(random);
       const isAstray = hasFaulted || !program.addresses.includes(eip) || random.oneIn(4);
       const next = isAstray ? random.pick([program.start, random.pick(program.addresses)]) : eip;
       if (isAstray) twins.scrambleRegisters(random);
@@ -66,11 +68,11 @@ function compare(plan: Plan): number {
 
 test("every translated form does what its handler does, with faults and accesses that cross pages", () => {
   expect(TRANSLATED_FORMS.length).toBeGreaterThan(300);
-  expect(compare({ seed: 1, forms: TRANSLATED_FORMS })).toBeGreaterThan(20_000);
+  expect(compare({ seed: 1, forms: TRANSLATED_FORMS })).toBeGreaterThan(20_000 * ROUNDS);
 });
 
 test("an interrupt finds the same state at every position", () => {
-  expect(compare({ seed: 2, sliceLength: (_, slice) => 1 + (slice % 30) })).toBeGreaterThan(2000);
+  expect(compare({ seed: 2, sliceLength: (_, slice) => 1 + (slice % 30) })).toBeGreaterThan(2000 * ROUNDS);
 });
 
 test("REP copies and fills do the same at any length, overlap and place in a page", () => {
@@ -87,7 +89,7 @@ test("REP copies and fills do the same at any length, overlap and place in a pag
   };
   const sliceLength = (random: Random) => 1 + random.below(random.pick([60, 1500]));
   const plan = { seed: 6, forms: Array(12).fill(forms).flat(), aliases: [TABLE], disturb: aim, sliceLength };
-  expect(compare(plan)).toBeGreaterThan(20_000);
+  expect(compare(plan)).toBeGreaterThan(20_000 * ROUNDS);
 });
 
 test("writes reach code, the data beside it and page tables through other mappings", () => {
@@ -105,7 +107,9 @@ test("writes reach code, the data beside it and page tables through other mappin
     const alias = random.pick(aliases);
     twins.both(({ cpu }) => cpu.setRegister(register, 4, alias + address));
   };
-  expect(compare({ seed: 3, aliases: [CODE, CODE + Page.Size, TABLE], disturb: aimAtCode })).toBeGreaterThan(2000);
+  expect(compare({ seed: 3, aliases: [CODE, CODE + Page.Size, TABLE], disturb: aimAtCode })).toBeGreaterThan(
+    2000 * ROUNDS,
+  );
 });
 
 test("code that is swapped out, changed and brought back in another frame runs as it is now", () => {
@@ -120,7 +124,7 @@ test("code that is swapped out, changed and brought back in another frame runs a
     twins.write(entry, Uint32Array.of((from ^ CODE ^ SPARE_FRAME) | OPEN));
     twins.both(({ cpu }) => writeControlRegister(cpu, 3, cpu.cr3));
   };
-  expect(compare({ seed: 4, disturb: swap })).toBeGreaterThan(1000);
+  expect(compare({ seed: 4, disturb: swap })).toBeGreaterThan(1000 * ROUNDS);
 });
 
 test("breakpoints, watchpoints and the MMU's events see the same registers at the same counts", () => {
@@ -140,5 +144,5 @@ test("breakpoints, watchpoints and the MMU's events see the same registers at th
     });
     return stops;
   };
-  expect(compare({ seed: 5, aliases: [TABLE], prepare: watch })).toBeGreaterThan(2000);
+  expect(compare({ seed: 5, aliases: [TABLE], prepare: watch })).toBeGreaterThan(2000 * ROUNDS);
 });

@@ -1,11 +1,13 @@
 // Two bare processors, one on each engine, that run the same random program and must never differ.
 import { expect } from "vitest";
+import { Unsupported } from "../../emulator/common/errors.ts";
 import { MiB } from "../../emulator/common/sizes.ts";
 import { writeControlRegister } from "../../emulator/cpu/control-registers.ts";
 import { Attribute } from "../../emulator/cpu/descriptor.ts";
 import { Flag } from "../../emulator/cpu/flags.ts";
 import { Cr0, Seg } from "../../emulator/cpu/registers.ts";
 import { DATA_ATTRIBUTES } from "../../emulator/cpu/segment.ts";
+import { loadFlatSegment } from "../../emulator/cpu/segments.ts";
 import { saveCpu } from "../../emulator/cpu/state.ts";
 import { Page, PageBit } from "../../emulator/memory/page.ts";
 import { Translator } from "../../emulator/translator/translator.ts";
@@ -77,7 +79,7 @@ export class Twins {
     });
   }
 
-  /** Any ring, and now and then data segments that have a base and a limit. */
+  /** Protected mode in any ring, and now and then data segments that have a base and a limit. */
   pickMode(random: Random): void {
     const ring = random.pick([0, 3]);
     const isFlat = !random.oneIn(4);
@@ -92,8 +94,9 @@ export class Twins {
       );
     }
     this.both(({ cpu }) => {
+      cpu.setFlags(ioPrivilege);
+      loadFlatSegment(cpu, Seg.CS, 8);
       cpu.setRing(ring);
-      cpu.setFlags(ioPrivilege, Flag.IoPrivilege);
     });
   }
 
@@ -116,11 +119,18 @@ export class Twins {
   runSlice(ticks: number, describe: () => string): boolean {
     const [expected, actual] = [this.reference, this.translated].map(({ cpu, interpreter, engine, events }) => {
       const end = cpu.counter.now + ticks;
-      do {
-        cpu.counter.startSlice(end);
-        if (cpu.needsSingleSteps || cpu.isShadowed) interpreter.stepCarefully();
-        else engine.runSlice();
-      } while (cpu.counter.now < end && cpu.activity === "running" && !cpu.takesInterrupt);
+      try {
+        do {
+          cpu.counter.startSlice(end);
+          if (cpu.needsSingleSteps || cpu.isShadowed) interpreter.stepCarefully();
+          else engine.runSlice();
+        } while (cpu.counter.now < end && cpu.activity === "running" && !cpu.takesInterrupt);
+      } catch (error) {
+        // A stray jump may meet anything. Both engines must then give up at the same place.
+        if (!(error instanceof Unsupported)) throw error;
+        events.push(error.message);
+        cpu.activity = "shut-down";
+      }
       const state = { ...saveCpu(cpu), events: events.splice(0) };
       cpu.activity = "running";
       cpu.setFlags(0, Flag.Trap | Flag.Resume);
