@@ -10,11 +10,15 @@ const EXTERNAL_BIT = 1;
 /** #AC can recur for ever on a misaligned ring 3 stack, which locks a real processor up. */
 const MAX_ATTEMPTS = 16;
 
+/** An engine's own way into a handler. It returns false, with nothing done, unless the case is a plain one. */
+export type QuickEntry = (fault: Fault) => boolean;
+
 /** Delivers an exception, or the one that it turns into. After a triple fault the processor is shut down. */
-export function deliverException(cpu: Cpu, first: Fault, returnAddress = cpu.eip): void {
+export function deliverException(cpu: Cpu, first: Fault, returnAddress = cpu.eip, shortcut?: QuickEntry): void {
   let fault = first;
   announce(cpu, fault);
   cpu.debug.pending = 0;
+  if (shortcut?.(fault)) return;
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const { vector } = fault;
     const second = tryToEnter(cpu, {

@@ -1,7 +1,7 @@
 import { Page } from "../memory/page.ts";
 import type { Cpu } from "./cpu.ts";
 import { DebugStatus } from "./debug-registers.ts";
-import { debugException, deliverException } from "./exceptions.ts";
+import { debugException, deliverException, type QuickEntry } from "./exceptions.ts";
 import { Fault } from "./fault.ts";
 import { Fetcher } from "./fetcher.ts";
 import { Flag } from "./flags.ts";
@@ -102,8 +102,8 @@ export class Interpreter implements Engine {
   }
 
   /** Delivers the fault of the instruction at EIP, in place of that instruction. */
-  raise(fault: Fault): void {
-    deliverException(this.cpu, fault);
+  raise(fault: Fault, shortcut?: QuickEntry): void {
+    deliverException(this.cpu, fault, this.cpu.eip, shortcut);
     this.cpu.counter.tick(1);
   }
 

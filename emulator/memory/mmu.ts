@@ -79,8 +79,13 @@ export class Mmu {
 
   /** INVLPG. A page fault does the same (SDM section 4.10.4.1). */
   invalidate(linear: number): void {
-    const { levels } = this.mode.format;
-    this.tlb.invalidate(linear >>> Page.Shift, levels[levels.length - 2].shift);
+    this.tlb.invalidate(linear >>> Page.Shift, this.largeShift);
+  }
+
+  /** Whether the page that is cached for one address, large or not, also holds another. */
+  isSamePage(cached: number, other: number): boolean {
+    const isLarge = this.tlb.entry(cached >>> Page.Shift) & PageBit.Large;
+    return (cached ^ other) >>> (isLarge ? this.largeShift : Page.Shift) === 0;
   }
 
   /** What the tables say, without side effects. With `cr3`, what another address space's tables say. */
@@ -112,6 +117,11 @@ export class Mmu {
   watch(kind: "read" | "write", linear: number, length: number, listener: (event: AccessEvent) => void): () => void {
     this.tlb.dropShortcuts();
     return (kind === "read" ? this.readWatches : this.writeWatches).add(linear >>> 0, length, listener);
+  }
+
+  private get largeShift(): number {
+    const { levels } = this.mode.format;
+    return levels[levels.length - 2].shift;
   }
 
   private fill(linear: number, access: Access, quietly: boolean): number {

@@ -22,19 +22,23 @@ import type { Code } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
 import { encodeModule } from "./wasm/module.ts";
 
-export type Resolve = (linear: number, request: number) => number;
+/** What generated code asks of the resolver. */
+export interface SlowPaths {
+  resolve(linear: number, request: number): number;
+  invalidate(linear: number): number;
+}
 
-export interface Dispatcher {
+/** Its `resolve` asks the resolver only if the answer to the same request no longer holds. */
+export interface Dispatcher extends SlowPaths {
   /** Runs regions from EIP for as long as there are some. */
   dispatch(mode: Mode): Exit;
   /** Turns pending flags into the interpreter's form. */
   settle(): void;
-  /** The resolver, unless its answer to the same request still holds. */
-  resolve: Resolve;
 }
 
 enum Routine {
   Resolver,
+  Invalidator,
   Dispatch,
   Settle,
 }
@@ -43,20 +47,24 @@ enum Routine {
 export const firstCompilation = new Signal<void>();
 let compiled: WebAssembly.Module | undefined;
 
-export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.Table, resolver: Resolve): Dispatcher {
+export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.Table, slow: SlowPaths): Dispatcher {
   if (!compiled) firstCompilation.emit();
   compiled ??= new WebAssembly.Module(
     encodeModule({
       types: [REGION],
-      imports: [{ name: "resolver", parameters: 2, results: 1 }],
+      imports: [
+        { name: "resolve", parameters: 2, results: 1 },
+        { name: "invalidate", parameters: 1, results: 1 },
+      ],
       exports: [
         { name: "dispatch", parameters: 1, results: 1, locals: 6, body: dispatch() },
         { name: "settle", parameters: 0, results: 0, locals: 3, body: settle() },
         { name: "resolve", parameters: 2, results: 1, locals: 2, body: resolve() },
+        { name: "invalidate", parameters: 1, results: 1, locals: 1, body: w.call(Routine.Invalidator, w.local(0)) },
       ],
     }),
   );
-  return new WebAssembly.Instance(compiled, { env: { memory, table, resolver } }).exports as unknown as Dispatcher;
+  return new WebAssembly.Instance(compiled, { env: { memory, table, ...slow } }).exports as unknown as Dispatcher;
 }
 
 /** Finds code as a fetch would: from the linear address through the TLB to the frame, and so to its translation. */

@@ -118,6 +118,7 @@ export const REGION = { parameters: 1, results: 1 } as const;
 /** The dispatcher's functions that regions call. They come in a table, because V8 compiles a wrapper for each import. */
 export const HELPERS = [
   { name: "resolve", parameters: 2, results: 1 },
+  { name: "invalidate", parameters: 1, results: 1 },
   { name: "settle", parameters: 0, results: 0 },
 ] as const;
 

@@ -9,6 +9,7 @@ import { FrameFlag, UNBACKED, within } from "../memory/physical.ts";
 import { ANSWER_MASK, Answer, IS_RUN, LENGTH_SHIFT, Shared } from "./layout.ts";
 
 const INTERPRET = 0;
+const DONE = 1;
 const LAST_EPOCH = 1 << 30;
 const ACCESS_MASK = (1 << LENGTH_SHIFT) - 1;
 
@@ -18,7 +19,7 @@ const ACCESS_MASK = (1 << LENGTH_SHIFT) - 1;
  */
 export class Resolver {
   private refusedAddress = 0;
-  private refusedAccess: Access | undefined;
+  private refusedAccess: Access | undefined = undefined;
   /** The arena's last page. A device register is copied there, for generated code to read as if it were RAM. */
   private readonly window: DataView;
 
@@ -62,6 +63,15 @@ export class Resolver {
     if (!this.prepareWrite(linear, frame, length)) return INTERPRET;
     // Variables that share a page with code are written again and again, and need no more bookkeeping.
     return isTable ? answer : this.keep(linear, request, answer);
+  }
+
+  /** INVLPG. Returns 0, with nothing done, if someone listens or it could drop the running code's own translation. */
+  invalidate(linear: number): number {
+    const { mmu, events, eip } = this.cpu;
+    if (events.invalidate.active || mmu.isSamePage(eip, linear)) return INTERPRET;
+    mmu.invalidate(linear);
+    this.forgetAnswers();
+    return DONE;
   }
 
   /** The interpreter, a device or a write to a page table can change what an answer would be. */

@@ -4,7 +4,7 @@ import type { Instruction } from "../cpu/instruction.ts";
 import { Page } from "../memory/page.ts";
 import type { PhysicalMemory } from "../memory/physical.ts";
 import type { Selection } from "./blocks.ts";
-import { createDispatcher, type Dispatcher, type Resolve } from "./dispatcher.ts";
+import { createDispatcher, type Dispatcher, type SlowPaths } from "./dispatcher.ts";
 import { Entry, type Exit, HELPERS, Mode, REGION_COUNT, SLOT_COUNT, Table } from "./layout.ts";
 import { compileOnce } from "./module-cache.ts";
 
@@ -58,13 +58,13 @@ export class Translations {
   constructor(
     private readonly memory: PhysicalMemory,
     private readonly fetcher: Fetcher,
-    resolver: Resolve,
+    slowPaths: SlowPaths,
   ) {
     const { arena } = memory;
     this.slotPages = new Int32Array(arena.buffer, Table.SlotPages, SLOT_COUNT);
     this.frameSlots = new Uint16Array(arena.buffer, Table.FrameSlots, memory.frameFlags.length * Mode.Count);
     this.entries = new Int32Array(arena.buffer, Table.Entries, SLOT_COUNT * Page.Size);
-    this.dispatcher = createDispatcher(arena, this.table, resolver);
+    this.dispatcher = createDispatcher(arena, this.table, slowPaths);
     const helpers = new WebAssembly.Table({ element: "anyfunc", initial: HELPERS.length });
     for (const [i, { name }] of HELPERS.entries()) helpers.set(i, this.dispatcher[name]);
     this.imports = { env: { memory: arena, table: helpers } };

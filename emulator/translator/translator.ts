@@ -1,5 +1,6 @@
 import type { CodePage } from "../cpu/code-cache.ts";
 import type { Cpu } from "../cpu/cpu.ts";
+import type { QuickEntry } from "../cpu/exceptions.ts";
 import { Flag } from "../cpu/flags.ts";
 import { type Instruction, Kind } from "../cpu/instruction.ts";
 import type { Engine, Interpreter } from "../cpu/interpreter.ts";
@@ -8,7 +9,9 @@ import { Area } from "../memory/arena.ts";
 import { Page } from "../memory/page.ts";
 import { comesBack, fallsThrough } from "./blocks.ts";
 import { compile } from "./compiler.ts";
+import type { SlowPaths } from "./dispatcher.ts";
 import { emitterOf } from "./emitters/index.ts";
+import { faultEntry } from "./fault-entry.ts";
 import { Exit, Mode, modeOf, Shared } from "./layout.ts";
 import { Profile } from "./profile.ts";
 import { Resolver } from "./resolver.ts";
@@ -45,7 +48,8 @@ export class Translator implements Engine {
   private readonly link: { resolver?: Resolver };
   private readonly sites = new Map<CodePage, ProfiledSite[]>();
   private readonly singles = new WeakMap<Instruction, { eip: number; mode: Mode; region: Region }>();
-  private translations: Translations | undefined;
+  private translations: Translations | undefined = undefined;
+  private faultEntry: Region | undefined = undefined;
 
   /** `threshold` is how many instructions are interpreted from a place first. With 0, none that has an emitter is. */
   constructor(
@@ -69,7 +73,7 @@ export class Translator implements Engine {
       warmth += cpu.counter.now - now;
       return;
     }
-    this.translations ??= new Translations(cpu.memory, interpreter.fetcher, resolveThrough(this.link));
+    this.translations ??= new Translations(cpu.memory, interpreter.fetcher, slowPathsThrough(this.link));
     this.resumeTick[0] = -1;
     while (words[Word.Remaining] > 0) this.advance(this.translations);
     if (this.resumeTick[0] === cpu.counter.now) cpu.setFlags(Flag.Resume, Flag.Resume);
@@ -116,9 +120,14 @@ export class Translator implements Engine {
 
   private interpret(): void {
     const fault = this.resolver.takeFault();
-    if (fault) this.interpreter.raise(fault);
+    if (fault) this.interpreter.raise(fault, this.enterFaultHandler);
     else this.interpreter.step();
   }
+
+  private readonly enterFaultHandler: QuickEntry = ({ errorCode }) => {
+    this.faultEntry ??= (this.translations as Translations).instantiate(faultEntry());
+    return this.enter(this.faultEntry, errorCode) === Exit.Elsewhere;
+  };
 
   /** Goes on in code that has no entry, and compiles it once that has happened often enough. */
   private profile(translations: Translations): void {
@@ -147,7 +156,7 @@ export class Translator implements Engine {
     if (selection.entries.size > 0 && fetcher.cache.find(page.frame) === page) translations.add(site, selection);
   }
 
-  /** Steps up to an entry, a call, a return or a jump backwards. Returns the number of steps. */
+  /** Steps up to an entry, a call, a return, or a jump back to anywhere but the start. Returns the number of steps. */
   private runStretch(translations: Translations, slot: number): number {
     const { cpu } = this;
     const start = cpu.eip;
@@ -212,6 +221,9 @@ export class Translator implements Engine {
 }
 
 /** Only a full collection frees a WebAssembly instance, so it must not hold on to a machine that is done with. */
-function resolveThrough(link: { readonly resolver?: Resolver }): (linear: number, request: number) => number {
-  return (linear, request) => (link.resolver as Resolver).resolve(linear, request);
+function slowPathsThrough(link: { readonly resolver?: Resolver }): SlowPaths {
+  return {
+    resolve: (linear, request) => (link.resolver as Resolver).resolve(linear, request),
+    invalidate: (linear) => (link.resolver as Resolver).invalidate(linear),
+  };
 }

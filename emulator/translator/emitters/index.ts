@@ -3,6 +3,7 @@ import { ARITHMETIC } from "./arithmetic.ts";
 import { BIT_OPERATIONS } from "./bit-operations.ts";
 import { BRANCHES } from "./branches.ts";
 import type { Emitter } from "./emitter.ts";
+import { INTERRUPTS } from "./interrupts.ts";
 import { MOVES } from "./moves.ts";
 import { SEGMENTS } from "./segments.ts";
 import { SHIFTS } from "./shifts.ts";
@@ -10,8 +11,9 @@ import { STACK } from "./stack.ts";
 import { STRINGS } from "./strings.ts";
 import { SYSTEM } from "./system.ts";
 
+const GROUPS = [ARITHMETIC, SHIFTS, BIT_OPERATIONS, MOVES, STACK, BRANCHES, STRINGS, SEGMENTS, INTERRUPTS, SYSTEM];
 const EMITTERS = new Map<Handler, Emitter[]>();
-for (const emitter of [ARITHMETIC, SHIFTS, BIT_OPERATIONS, MOVES, STACK, BRANCHES, STRINGS, SEGMENTS, SYSTEM].flat()) {
+for (const emitter of GROUPS.flat()) {
   EMITTERS.set(emitter.handler, [...(EMITTERS.get(emitter.handler) ?? []), emitter]);
 }
 

@@ -4,9 +4,10 @@ import type { Instruction } from "../../cpu/instruction.ts";
 import * as flags from "../../cpu/instructions/flag-operations.ts";
 import * as system from "../../cpu/instructions/system.ts";
 import { Word } from "../../cpu/registers.ts";
+import { SegmentWord } from "../../cpu/segment.ts";
 import type { Builder } from "../builder.ts";
 import { fromEflags, wholeEflags, withCarry } from "../flags.ts";
-import { loadWord, storeWord } from "../layout.ts";
+import { callHelper, loadSegmentWord, loadWord, storeWord } from "../layout.ts";
 import * as w from "../wasm/code.ts";
 import { type Emitter, emitter, hasWideOperands } from "./emitter.ts";
 import { moveStack, pushValue, readStack } from "./stack.ts";
@@ -60,6 +61,12 @@ function moveFromControl(code: Builder, { destination, source }: Instruction): v
   code.write(destination, loadWord(Word.Cr0 + source.value));
 }
 
+function invalidatePage(code: Builder, { destination: operand }: Instruction): void {
+  code.interpretIf(loadWord(Word.Ring));
+  const linear = w.add(loadSegmentWord(operand.segment, SegmentWord.Base), code.offsetOf(operand));
+  code.interpretIf(w.isZero(callHelper("invalidate", linear)));
+}
+
 export const SYSTEM: readonly Emitter[] = [
   emitter(flags.clearCarry, setCarry(0)),
   emitter(flags.setCarry, setCarry(1)),
@@ -70,4 +77,5 @@ export const SYSTEM: readonly Emitter[] = [
   emitter(flags.pushFlags, pushFlags, hasWideOperands),
   emitter(flags.popFlags, popFlags, hasWideOperands),
   emitter(system.moveFromControl, moveFromControl),
+  emitter(system.invalidatePage, invalidatePage),
 ];
