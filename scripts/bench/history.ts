@@ -7,25 +7,24 @@ import { loadGuest } from "../../emulator/host/guest.ts";
 import { packageFile } from "../../emulator/host/package.ts";
 import { DENSE } from "../../emulator/machine/history.ts";
 
-/** Each ends just before a snapshot is due, where a step back has the most to replay. */
-const CASES = [
-  { kernel: "workloads/loops.elf", count: 1e9 },
-  { kernel: "debugger/churn.asm", count: 1e9 },
-];
+/** The second rewrites 32 MiB for ever, so that no snapshot can share much with the next. */
+const CASES = [{ kernel: "loops.elf" }, { kernel: "endless.asm", define: ["MEMORY"] }];
+const COUNT = 1e9;
 const FURTHER_STEPS = 20;
 const LONG_JUMP = 1e8;
 
 export async function historyCosts(): Promise<string[]> {
   const heading = ["kernel", "instructions", "step back", "next ones", "1e8 back", "history's peak"];
-  const rows = [heading, ...CASES.map(({ kernel, count }) => measure(kernel, count))];
-  const lines = rows.map((cells) => cells.map((cell, at) => (at ? cell.padStart(16) : cell.padEnd(10))).join(""));
+  const rows = [heading, ...CASES.map(({ kernel, define }) => measure(kernel, define))];
+  const lines = rows.map((cells) => cells.map((cell, at) => (at ? cell.padStart(16) : cell.padEnd(12))).join(""));
   return [`Going back, with a budget of ${DENSE.budget / MiB} MiB for history`, ...lines];
 }
 
-function measure(kernel: string, count: number): string[] {
-  const run = new Run(loadGuest({ image: packageFile(`test/guests/${kernel}`), memory: 64 * MiB }));
+function measure(kernel: string, define: string[] | undefined): string[] {
+  const run = new Run(loadGuest({ image: packageFile(`test/guests/workloads/${kernel}`), define, memory: 64 * MiB }));
   const debug = new Debugger(run);
-  const end = Math.ceil(count / DENSE.interval) * DENSE.interval - 1;
+  // Just before a snapshot is due, a step back has the most to replay.
+  const end = Math.ceil(COUNT / DENSE.interval) * DENSE.interval - 1;
   let peak = 0;
   for (const _ of debug.continue("forward", end)) peak = Math.max(peak, run.history.bytes);
   if (run.machine.now !== end) throw new Error(`${kernel} stopped at ${run.machine.now}`);
@@ -37,7 +36,7 @@ function measure(kernel: string, count: number): string[] {
   const jump = milliseconds(() => complete(debug.goto(end - LONG_JUMP)));
   run.dispose();
   const times = [first, further, jump].map((time) => `${time.toFixed(0)} ms`);
-  return [kernel.replace(/.*\//, ""), String(end), ...times, `${(peak / MiB).toFixed(0)} MiB`];
+  return [kernel, String(end), ...times, `${(peak / MiB).toFixed(0)} MiB`];
 }
 
 function milliseconds(work: () => void): number {
