@@ -1,7 +1,7 @@
 import { Signal } from "../common/signal.ts";
 import { Access, Page, PageBit, permittedAccesses } from "./page.ts";
 import { type PagingMode, pagingOff } from "./page-formats.ts";
-import { type PhysicalMemory, UNBACKED } from "./physical.ts";
+import { FrameFlag, type PhysicalMemory, UNBACKED } from "./physical.ts";
 import { TableGuard } from "./table-guard.ts";
 import type { Tlb } from "./tlb.ts";
 import { inspectWalk, type PageWalk, Walker } from "./walker.ts";
@@ -70,6 +70,14 @@ export class Mmu {
     }
     this.addShortcut(page, translation & Page.BaseMask, direct, access);
     return translation & Page.BaseMask;
+  }
+
+  /** The frame of a page that allows an access and lacks the shortcut only because of a guard; otherwise UNBACKED. */
+  guardedFrame(page: number, access: Access): number {
+    const shortcut = this.tlb.shortcuts[page];
+    if (!(shortcut & (access << CHECKED_SHIFT))) return UNBACKED;
+    const frame = (shortcut >>> Page.Shift) ^ page;
+    return this.memory.frameFlags[frame] & (FrameFlag.Code | FrameFlag.Table) ? frame : UNBACKED;
   }
 
   /** The error code for the access that `translate` just refused. */

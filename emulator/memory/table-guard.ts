@@ -16,8 +16,6 @@ interface TableUseEvent {
 const SHARED = -1;
 const LONGEST_ENTRY = 8;
 const SHIFT_MASK = 0x1f;
-/** A PAE page table maps 2 MiB. */
-const SMALLEST_TABLE_SHIFT = 21;
 
 /**
  * Keeps stale translations off the fast path. When the guest writes an entry from which a cached translation came,
@@ -29,7 +27,7 @@ export class TableGuard {
    * is no memory, any walk may count as the first.
    */
   readonly tableUse = new Signal<TableUseEvent>();
-  private entrySize = 4;
+  private entryShift = 2;
   private readonly tlb: Tlb;
   private lastRoute = 0;
   private lastGeneration = 0;
@@ -63,7 +61,7 @@ export class TableGuard {
   track(walker: Walker, format: PageFormat, linear: number): void {
     const { memory, roles, generations } = this;
     const generation = memory.tlb.generation | 0;
-    this.entrySize = format.entrySize;
+    this.entryShift = 31 - Math.clz32(format.entrySize);
     this.lastRoute = routeOf(walker, linear);
     this.lastGeneration = memory.tlb.generation;
     for (let depth = 0; depth < walker.depth; depth++) {
@@ -92,8 +90,8 @@ export class TableGuard {
       tlb.dropShortcuts();
     } else {
       const pagesPerEntry = 1 << ((role & SHIFT_MASK) - Page.Shift);
-      const first = (role >>> Page.Shift) + Math.floor(offset / this.entrySize) * pagesPerEntry;
-      const end = (role >>> Page.Shift) + Math.ceil((offset + length) / this.entrySize) * pagesPerEntry;
+      const first = (role >>> Page.Shift) + (offset >> this.entryShift) * pagesPerEntry;
+      const end = (role >>> Page.Shift) + (((offset + length - 1) >> this.entryShift) + 1) * pagesPerEntry;
       for (let page = first; page < end; page++) if (tlb.shortcuts[page] !== 0) tlb.shortcuts[page] = 0;
     }
   }
@@ -101,5 +99,6 @@ export class TableGuard {
 
 /** One number for the last structure of a walk, and the range of addresses that it served. */
 function routeOf({ steps, depth }: Walker, linear: number): number {
-  return (steps[depth - 1].address & Page.BaseMask) | (linear >>> SMALLEST_TABLE_SHIFT);
+  const { address, level } = steps[depth - 1];
+  return (address & Page.BaseMask) | ((linear >>> level.shift) >>> level.bits);
 }

@@ -40,6 +40,8 @@ export class Resolver {
     const isRun = (request & IS_RUN) !== 0;
     const page = linear >>> Page.Shift;
     if ((linear & Page.OffsetMask) + length > Page.Size) return INTERPRET;
+    const guarded = access & Access.Write && !isRun ? mmu.guardedFrame(page, access) : UNBACKED;
+    if (guarded !== UNBACKED) return this.resolveWrite(linear, request, guarded);
     // A fetch can replace the translation of a page that could be written and not executed.
     if (access & Access.Fetch) this.forgetAnswers();
     const physical = mmu.translate(linear, access, true);
@@ -52,17 +54,11 @@ export class Resolver {
     if (shortcut & access) return shortcut;
 
     const frame = memory.locate(physical);
-    if (access & Access.Fetch || isRun || mmu.readWatches.covers(linear >>> 0, length)) return INTERPRET;
-    if (frame === UNBACKED) {
-      return access & Access.Read && length <= 4 ? this.readDevice(linear, physical, request) : INTERPRET;
-    }
-    const answer = ((frame ^ page) << Page.Shift) | access;
-    if (!(access & Access.Write)) return answer;
-    const isTable = (memory.frameFlags[frame] & FrameFlag.Table) !== 0;
-    if (isTable) this.forgetAnswers();
-    if (!this.prepareWrite(linear, frame, length)) return INTERPRET;
-    // Variables that share a page with code are written again and again, and need no more bookkeeping.
-    return isTable ? answer : this.keep(linear, request, answer);
+    if (access & Access.Fetch || isRun) return INTERPRET;
+    if (access & Access.Write) return frame === UNBACKED ? INTERPRET : this.resolveWrite(linear, request, frame);
+    if (mmu.readWatches.covers(linear >>> 0, length)) return INTERPRET;
+    if (frame === UNBACKED) return length <= 4 ? this.readDevice(linear, physical, request) : INTERPRET;
+    return ((frame ^ page) << Page.Shift) | access;
   }
 
   /** INVLPG. Returns 0, with nothing done, if someone listens or it could drop the running code's own translation. */
@@ -85,6 +81,19 @@ export class Resolver {
     if (access === undefined) return undefined;
     this.refusedAccess = undefined;
     return this.cpu.pageFault(this.refusedAddress, access);
+  }
+
+  private resolveWrite(linear: number, request: number, frame: number): number {
+    const { mmu, memory } = this.cpu;
+    const length = request >> LENGTH_SHIFT;
+    // The instruction may read the operand first.
+    if (mmu.readWatches.covers(linear >>> 0, length)) return INTERPRET;
+    const isTable = (memory.frameFlags[frame] & FrameFlag.Table) !== 0;
+    if (isTable) this.forgetAnswers();
+    if (!this.prepareWrite(linear, frame, length)) return INTERPRET;
+    const answer = ((frame << Page.Shift) ^ (linear & Page.BaseMask)) | (request & ACCESS_MASK);
+    // Variables that share a page with code are written again and again, and need no more bookkeeping.
+    return isTable ? answer : this.keep(linear, request, answer);
   }
 
   /** Kernels read the local APIC's ID all the time, to find out on which processor they run. */
