@@ -6,7 +6,7 @@ import { kernelOnBochs } from "../../test/support/peers.ts";
 import { CHECKSUMS } from "../../test/support/workloads.ts";
 import { compare, faultline, measure, qemu, secondsSince, type Trial, table } from "./measure.ts";
 
-const REPEATS = 5;
+const REPEATS = 11;
 const SHORT_REPEATS = 21;
 const WORKLOADS = Object.entries(CHECKSUMS).map(([name, checksum]) => ({
   name,
@@ -56,17 +56,16 @@ export async function interpreterRatios(): Promise<string[]> {
 
 export async function watchingCosts(): Promise<string[]> {
   const runner = bundled("on-machine");
-  const repeats = 2 * REPEATS + 1;
   const rows: [string, number, number, number][] = [];
   for (const { name, path, trial } of LONG) {
     const [watched, bare] = await compare(
       ["watched", "bare"].map((how) => trial([...runner, how, path])),
-      repeats,
+      REPEATS,
     );
     rows.push([name, watched.seconds, bare.seconds, watched.seconds / bare.seconds]);
   }
   const mean = [MEAN, "", "", geometricMean(rows.map((row) => row[3]))];
-  const title = `With findings and their history, and on the bare machine (medians of ${repeats})`;
+  const title = `With findings and their history, and on the bare machine (medians of ${REPEATS})`;
   return table(title, [["", "watched", "bare", "ratio"], ...rows, mean]);
 }
 
