@@ -4,7 +4,7 @@ import type { Size } from "../common/sizes.ts";
 import { maskOf, spareBits } from "../cpu/bits.ts";
 import { Carries, Condition, Flag, NOT_ZERO } from "../cpu/flags.ts";
 import { Word } from "../cpu/registers.ts";
-import { callHelper, loadWord, Shared, storeWord } from "./layout.ts";
+import { callHelper, loadWord, Shared, SYSTEM_FLAGS, storeWord } from "./layout.ts";
 import type { Code, Value } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
 
@@ -158,7 +158,7 @@ export function fromEflags(value: Value): FlagState {
 /** As `Flags.value`. */
 export function wholeEflags(state: FlagState): Value {
   return w.any(
-    w.or(loadWord(Word.SystemFlags), Flag.AlwaysSet),
+    w.or(SYSTEM_FLAGS, Flag.AlwaysSet),
     state.carry,
     w.shiftLeft(parityOf(state), 2),
     w.shiftLeft(w.and(state.carries, Carries.Nibble), 1),

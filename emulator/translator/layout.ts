@@ -30,7 +30,7 @@ export function modeOf({ cs, ss, segments, ring }: Cpu): Mode {
 export function updateMode(): Code {
   const rights = [Seg.SS, Seg.DS, Seg.ES].map((segment) => loadSegmentWord(segment, SegmentWord.Rights));
   const isFlat = w.equal(rights.reduce(w.and, FLAT_DATA), FLAT_DATA);
-  return storeWord(Shared.Mode, w.or(w.equal(loadWord(Word.Ring), 3), w.multiply(isFlat, Mode.FlatData)));
+  return storeWord(Shared.Mode, w.or(w.equal(RING, 3), w.multiply(isFlat, Mode.FlatData)));
 }
 
 /** Why generated code returned. The registers and the count are exact in every case. */
@@ -131,6 +131,9 @@ export function callHelper(name: (typeof HELPERS)[number]["name"], ...operands: 
 export function loadWord(word: number): Value {
   return w.load(4, Area.Processor + 4 * word, 0);
 }
+
+export const RING = loadWord(Word.Ring);
+export const SYSTEM_FLAGS = loadWord(Word.SystemFlags);
 
 export function storeWord(word: number, value: Value): Code {
   return w.store(4, Area.Processor + 4 * word, 0, value);

@@ -13,14 +13,13 @@ import { Area } from "../../memory/arena.ts";
 import { Access } from "../../memory/page.ts";
 import type { Builder } from "../builder.ts";
 import { fromEflags, wholeEflags } from "../flags.ts";
-import { loadSegmentWord, loadWord, Shared, storeWord, updateMode } from "../layout.ts";
+import { loadSegmentWord, loadWord, RING, Shared, SYSTEM_FLAGS, storeWord, updateMode } from "../layout.ts";
 import type { Value } from "../wasm/code.ts";
 import * as w from "../wasm/code.ts";
 import { type Emitter, emitter, hasWideOperands } from "./emitter.ts";
-import { FLAT_CODE, FLAT_DATA, RING, ram, readFlatDescriptor, selectorOf, setFlat } from "./segments.ts";
+import { FLAT_CODE, FLAT_DATA, ram, readFlatDescriptor, selectorOf, setFlat } from "./segments.ts";
 import { moveStack } from "./stack.ts";
 
-const SYSTEM_FLAGS = loadWord(Word.SystemFlags);
 /** EIP, CS, EFLAGS, ESP and SS. */
 const FRAME_LENGTH = 20;
 /** Where a 32-bit TSS has ESP0 and SS0. */

@@ -3,12 +3,12 @@
 import { Attribute, DPL_SHIFT, Selector } from "../../cpu/descriptor.ts";
 import type { Instruction } from "../../cpu/instruction.ts";
 import * as segments from "../../cpu/instructions/segment-operations.ts";
-import { Seg, Word } from "../../cpu/registers.ts";
+import { Seg } from "../../cpu/registers.ts";
 import { DATA_ATTRIBUTES, Right, SegmentWord, segmentWord } from "../../cpu/segment.ts";
 import { Area } from "../../memory/arena.ts";
 import { Access } from "../../memory/page.ts";
 import type { Builder } from "../builder.ts";
-import { loadSegmentWord, loadWord, Mode, Shared, storeWord, updateMode } from "../layout.ts";
+import { loadSegmentWord, loadWord, Mode, RING, Shared, storeWord, updateMode } from "../layout.ts";
 import type { Code, Value } from "../wasm/code.ts";
 import * as w from "../wasm/code.ts";
 import { type Emitter, emitter, hasWideOperands } from "./emitter.ts";
@@ -18,7 +18,6 @@ export const FLAT_DATA = DATA_ATTRIBUTES | Attribute.Big | Attribute.Granular;
 export const FLAT_CODE = FLAT_DATA | Attribute.Code;
 /** What a descriptor with base 0 and the highest limit has in its two words, apart from its attributes. */
 const [FLAT_LOW, FLAT_HIGH] = [0xffff, 0xf0000];
-export const RING = loadWord(Word.Ring);
 
 export function ram(at: Value, offset = 0, size: 2 | 4 = 4): Value {
   return w.load(size, Area.Ram + offset, at);

@@ -5,13 +5,13 @@ import { maskOf } from "../../cpu/bits.ts";
 import { Flag } from "../../cpu/flags.ts";
 import { type Instruction, Kind, type Operand, Repeat } from "../../cpu/instruction.ts";
 import * as strings from "../../cpu/instructions/strings.ts";
-import { Reg, Word } from "../../cpu/registers.ts";
+import { Reg } from "../../cpu/registers.ts";
 import { Right } from "../../cpu/segment.ts";
 import { Area } from "../../memory/arena.ts";
 import { Page } from "../../memory/page.ts";
 import type { Builder } from "../builder.ts";
 import { afterPlainSum, Pending } from "../flags.ts";
-import { loadWord } from "../layout.ts";
+import { SYSTEM_FLAGS } from "../layout.ts";
 import { REMAINING } from "../variables.ts";
 import type { Value } from "../wasm/code.ts";
 import * as w from "../wasm/code.ts";
@@ -30,7 +30,7 @@ function compare(code: Builder, instruction: Instruction): void {
 }
 
 function advance(code: Builder, { destination, source }: Instruction): void {
-  const step = code.keep(w.select(w.and(loadWord(Word.SystemFlags), Flag.Direction), -source.size, source.size));
+  const step = code.keep(w.select(w.and(SYSTEM_FLAGS, Flag.Direction), -source.size, source.size));
   for (const { kind, base } of [destination, source]) {
     if (kind === Kind.Memory) code.setRegister(base, 4, w.add(code.getRegister(base), step));
   }
@@ -39,7 +39,7 @@ function advance(code: Builder, { destination, source }: Instruction): void {
 /** How many bytes a REP would cover. Goes on only if that is at most a page, and the slice has the time. */
 function repeatedLength(code: Builder, size: Size): Value {
   const count = code.getRegister(Reg.ECX);
-  const isBackwards = w.and(loadWord(Word.SystemFlags), Flag.Direction);
+  const isBackwards = w.and(SYSTEM_FLAGS, Flag.Direction);
   const isLate = w.lessSigned(REMAINING, w.add(count, code.need - 1));
   code.interpretIf(w.any(w.above(w.subtract(count, 1), Page.Size / size - 1), isBackwards, isLate));
   return code.keep(w.multiply(count, size));

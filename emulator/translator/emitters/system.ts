@@ -7,13 +7,12 @@ import { Word } from "../../cpu/registers.ts";
 import { SegmentWord } from "../../cpu/segment.ts";
 import type { Builder } from "../builder.ts";
 import { fromEflags, wholeEflags, withCarry } from "../flags.ts";
-import { callHelper, loadSegmentWord, loadWord, storeWord } from "../layout.ts";
+import { callHelper, loadSegmentWord, loadWord, RING, SYSTEM_FLAGS, storeWord } from "../layout.ts";
 import * as w from "../wasm/code.ts";
 import { type Emitter, emitter, hasWideOperands } from "./emitter.ts";
 import { moveStack, pushValue, readStack } from "./stack.ts";
 
-const SYSTEM_FLAGS = loadWord(Word.SystemFlags);
-const LACKS_IO_PRIVILEGE = w.above(loadWord(Word.Ring), w.and(w.shiftRight(SYSTEM_FLAGS, IOPL_SHIFT), 3));
+const LACKS_IO_PRIVILEGE = w.above(RING, w.and(w.shiftRight(SYSTEM_FLAGS, IOPL_SHIFT), 3));
 
 function setSystemFlag(flag: Flag, isSet: boolean): (code: Builder) => void {
   return (code) =>
@@ -57,12 +56,12 @@ function popFlags(code: Builder): void {
 }
 
 function moveFromControl(code: Builder, { destination, source }: Instruction): void {
-  code.interpretIf(loadWord(Word.Ring));
+  code.interpretIf(RING);
   code.write(destination, loadWord(Word.Cr0 + source.value));
 }
 
 function invalidatePage(code: Builder, { destination: operand }: Instruction): void {
-  code.interpretIf(loadWord(Word.Ring));
+  code.interpretIf(RING);
   const linear = w.add(loadSegmentWord(operand.segment, SegmentWord.Base), code.offsetOf(operand));
   code.interpretIf(w.isZero(callHelper("invalidate", linear)));
 }
