@@ -14,11 +14,11 @@ const MAX_ATTEMPTS = 16;
 export type QuickEntry = (fault: Fault) => boolean;
 
 /** Delivers an exception, or the one that it turns into. After a triple fault the processor is shut down. */
-export function deliverException(cpu: Cpu, first: Fault, returnAddress = cpu.eip, shortcut?: QuickEntry): void {
+export function deliverException(cpu: Cpu, first: Fault, returnAddress = cpu.eip, quickEntry?: QuickEntry): void {
   let fault = first;
   announce(cpu, fault);
   cpu.debug.pending = 0;
-  if (shortcut?.(fault)) return;
+  if (quickEntry?.(fault)) return;
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const { vector } = fault;
     const second = tryToEnter(cpu, {

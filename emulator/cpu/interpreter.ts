@@ -102,8 +102,8 @@ export class Interpreter implements Engine {
   }
 
   /** Delivers the fault of the instruction at EIP, in place of that instruction. */
-  raise(fault: Fault, shortcut?: QuickEntry): void {
-    deliverException(this.cpu, fault, this.cpu.eip, shortcut);
+  raise(fault: Fault, quickEntry?: QuickEntry): void {
+    deliverException(this.cpu, fault, this.cpu.eip, quickEntry);
     this.cpu.counter.tick(1);
   }
 
