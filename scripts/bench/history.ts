@@ -6,6 +6,7 @@ import { Run } from "../../emulator/explain/run.ts";
 import { loadGuest } from "../../emulator/host/guest.ts";
 import { packageFile } from "../../emulator/host/package.ts";
 import { DENSE } from "../../emulator/machine/history.ts";
+import { table } from "./measure.ts";
 
 /** The second rewrites 32 MiB for ever, so that no snapshot can share much with the next. */
 const CASES = [{ kernel: "loops.elf" }, { kernel: "endless.asm", define: ["MEMORY"] }];
@@ -16,8 +17,7 @@ const LONG_JUMP = 1e8;
 export async function historyCosts(): Promise<string[]> {
   const heading = ["kernel", "instructions", "step back", "next ones", "1e8 back", "history's peak"];
   const rows = [heading, ...CASES.map(({ kernel, define }) => measure(kernel, define))];
-  const lines = rows.map((cells) => cells.map((cell, at) => (at ? cell.padStart(16) : cell.padEnd(12))).join(""));
-  return [`Going back, with a budget of ${DENSE.budget / MiB} MiB for history`, ...lines];
+  return table(`Going back, with a budget of ${DENSE.budget / MiB} MiB for history`, rows);
 }
 
 function measure(kernel: string, define: string[] | undefined): string[] {
