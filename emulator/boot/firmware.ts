@@ -1,5 +1,4 @@
 import { Signal } from "../common/signal.ts";
-import { MiB } from "../common/sizes.ts";
 import { writeOnly } from "../devices/port-bus.ts";
 import type { Medium } from "../devices/wiring.ts";
 import type { Bios, BootDevice } from "./bios/bios.ts";
@@ -26,7 +25,6 @@ export interface FirmwareConfig {
 }
 
 export const DEFAULT_BOOT_ORDER: readonly BootDevice[] = ["disk", "floppy", "cdrom"];
-const ZEROING_STEP = MiB;
 
 /** The BIOS and the Multiboot loader. It has no state of its own, so a snapshot of the machine covers it. */
 export class Firmware {
@@ -80,9 +78,7 @@ export class Firmware {
   private load({ start, end, bytes, file }: Piece): void {
     const { memory } = this.bios;
     memory.writeBytes(start, bytes);
-    const bssStart = start + bytes.length;
-    const zeros = new Uint8Array(Math.min(ZEROING_STEP, end - bssStart));
-    for (let at = bssStart; at < end; at += ZEROING_STEP) memory.writeBytes(at, zeros.subarray(0, end - at));
+    memory.clear(start + bytes.length, end - start - bytes.length);
     if (file !== undefined) this.loads.emit({ address: start, length: end - start, source: { file } });
   }
 

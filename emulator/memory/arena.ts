@@ -13,6 +13,9 @@ export enum Area {
   /** One byte of `FrameFlag`s for each frame. */
   FrameFlags = 9 << 20,
   Translator = 10 << 20,
+  /** One word each for each frame: see `TableGuard`. They are set when it guards a frame, and so are never cleared. */
+  TableRoles = 26 << 20,
+  TableGenerations = 29 << 20,
   Ram = 32 << 20,
 }
 

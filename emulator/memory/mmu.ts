@@ -24,8 +24,11 @@ export interface AccessEvent extends TranslationEvent {
   readonly value: number | undefined;
 }
 
-/** Above its direct accesses, a shortcut has those that the tables allow, so that they are not walked again to check. */
-const CHECKED_SHIFT = 6;
+/**
+ * Above its direct accesses, a shortcut has those that the tables allow, so that they are not walked again to check.
+ * Writes that a watch may want are not among them.
+ */
+export const CHECKED_SHIFT = 6;
 /** Without paging, every page maps to itself with all rights. */
 const IDENTITY_BITS = PageBit.Present | PageBit.Writable | PageBit.User | PageBit.Dirty;
 
@@ -133,17 +136,18 @@ export class Mmu {
   }
 
   private fill(linear: number, access: Access, quietly: boolean): number {
-    const { mode, walker } = this;
+    const { mode, walker, tables } = this;
     let translation = walker.walk(mode, linear);
     if (!(permittedAccesses(translation, mode.writeProtect) & access)) return REFUSED;
-    const mustTrack = !this.tables.isRepeat(walker, linear) && (this.staleUse.active || this.tables.tableUse.active);
+    const mustTrack = !tables.isRepeat(linear) && (this.staleUse.active || tables.tableUse.active);
+    const hasNewTable = mustTrack && !tables.track(walker, linear);
     const isWrite = (access & Access.Write) !== 0;
     const mustMark = !walker.wasAccessed || (isWrite && !(translation & PageBit.Dirty));
-    if (quietly && !this.canFillQuietly(mustTrack, mustMark)) return NOT_QUIET;
+    if (quietly && (hasNewTable || (mustMark && !this.canMarkQuietly()))) return NOT_QUIET;
     if (mustMark) walker.markUsed(isWrite);
     if (isWrite) translation |= PageBit.Dirty;
     this.tlb.fill(linear >>> Page.Shift, translation);
-    if (mustTrack) this.tables.track(walker, mode.format, linear);
+    if (hasNewTable) tables.adopt(walker, linear);
     return translation;
   }
 
@@ -153,10 +157,9 @@ export class Mmu {
     return translation;
   }
 
-  private canFillQuietly(mustTrack: boolean, mustMark: boolean): boolean {
+  private canMarkQuietly(): boolean {
     const { walker, memory } = this;
-    if (mustTrack && !this.tables.knows(walker)) return false;
-    for (let depth = 0; mustMark && depth < walker.depth; depth++) {
+    for (let depth = 0; depth < walker.depth; depth++) {
       if (!memory.isQuiet(walker.steps[depth].address)) return false;
     }
     return true;
@@ -167,9 +170,9 @@ export class Mmu {
     const { mode, walker, tables } = this;
     const current = walker.walk(mode, linear);
     if (current === 0 || (current ^ cached) & Page.BaseMask) return 0;
-    if (!tables.isRepeat(walker, linear)) {
-      if (quietly && !tables.knows(walker)) return 0;
-      tables.track(walker, mode.format, linear);
+    if (!tables.isRepeat(linear) && !tables.track(walker, linear)) {
+      if (quietly) return 0;
+      tables.adopt(walker, linear);
     }
     return usableAccesses(current, mode);
   }
@@ -181,11 +184,12 @@ export class Mmu {
       this.tlb.shortcuts[page] = 0;
       return;
     }
-    let direct = accesses;
     if (access & Access.Write) memory.markChanged(frame);
-    if (!memory.isDirectlyWritable(frame) || this.writeWatches.coversPage(page)) direct &= ~Access.Write;
+    const isWatched = memory.watches.coversPage(frame) || this.writeWatches.coversPage(page);
+    const checked = isWatched ? accesses & ~Access.Write : accesses;
+    let direct = memory.isDirectlyWritable(frame) ? checked : checked & ~Access.Write;
     if (this.readWatches.coversPage(page)) direct &= Access.Fetch;
-    this.tlb.shortcuts[page] = ((frame ^ page) << Page.Shift) | (accesses << CHECKED_SHIFT) | direct;
+    this.tlb.shortcuts[page] = ((frame ^ page) << Page.Shift) | (checked << CHECKED_SHIFT) | direct;
   }
 }
 

@@ -182,6 +182,16 @@ export class PhysicalMemory {
     });
   }
 
+  /** Like `writeBytes` with zeros. Frames that still have their zeros from power-on cost neither memory nor a snapshot. */
+  clear(address: number, length: number): void {
+    this.forEachPiece(address, length, (start, _, count) => {
+      const frame = start >>> Page.Shift;
+      const isZero = this.fill === 0 && this.frameFlags[frame] === FrameFlag.Ready && !this.image.frame(frame);
+      if (isZero) this.announceWrite(start, count, "device");
+      else this.writeBytes(start, new Uint8Array(count));
+    });
+  }
+
   /** Sets accessed or dirty bits in a paging-structure entry. */
   setEntryBits(address: number, bits: number): void {
     this.write(address, 1, (this.peekWord(address) | bits) & 0xff, "walker");
@@ -200,9 +210,9 @@ export class PhysicalMemory {
     if (takesDirectWrites(flags)) this.tlb.dropWriteShortcuts(frame);
   }
 
-  /** Whether a write to the frame needs nothing but the store itself. */
+  /** Whether a write to the frame needs no bookkeeping. A watch may still want to hear of it. */
   isDirectlyWritable(frame: number): boolean {
-    return takesDirectWrites(this.frameFlags[frame]) && !this.watches.coversPage(frame);
+    return takesDirectWrites(this.frameFlags[frame]);
   }
 
   /** Whether a word at this address is RAM that can change with no effect on a watch or on decoded code. */
@@ -287,7 +297,7 @@ export class PhysicalMemory {
   private forgetChanges(): void {
     for (const frame of this.changedFrames) this.frameFlags[frame] &= ~FrameFlag.Changed;
     this.changedFrames = [];
-    this.tlb.dropShortcuts();
+    this.tlb.dropWriteShortcuts();
   }
 
   private makeReady(frame: number): void {

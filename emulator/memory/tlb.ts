@@ -72,11 +72,12 @@ export class Tlb {
     for (let i = 0; i < this.count; i++) this.shortcuts[this.pages[i]] = 0;
   }
 
-  /** Sends every write to a frame of RAM down the slow path, through whichever page it comes. */
-  dropWriteShortcuts(frame: number): void {
+  /** Sends every write to a frame of RAM, or to any frame, down the slow path, through whichever page it comes. */
+  dropWriteShortcuts(frame?: number): void {
+    const { pages, shortcuts } = this;
     for (let i = 0; i < this.count; i++) {
-      const page = this.pages[i];
-      if (((this.shortcuts[page] >>> Page.Shift) ^ page) === frame) this.shortcuts[page] &= ~Access.Write;
+      const page = pages[i];
+      if (frame === undefined || ((shortcuts[page] >>> Page.Shift) ^ page) === frame) shortcuts[page] &= ~Access.Write;
     }
   }
 

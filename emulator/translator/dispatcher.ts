@@ -18,6 +18,7 @@ import {
   storeWord,
   Table,
 } from "./layout.ts";
+import { resolveTableWrite } from "./table-write.ts";
 import type { Code } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
 import { encodeModule } from "./wasm/module.ts";
@@ -28,7 +29,7 @@ export interface SlowPaths {
   invalidate(linear: number): number;
 }
 
-/** Its `resolve` asks the resolver only if the answer to the same request no longer holds. */
+/** Its `resolve` asks the resolver only if it has no answer of its own, such as the last one to the same request. */
 export interface Dispatcher extends SlowPaths {
   /** Runs regions from EIP for as long as there are some. */
   dispatch(mode: Mode): Exit;
@@ -59,7 +60,7 @@ export function createDispatcher(memory: WebAssembly.Memory, table: WebAssembly.
       exports: [
         { name: "dispatch", parameters: 1, results: 1, locals: 6, body: dispatch() },
         { name: "settle", parameters: 0, results: 0, locals: 3, body: settle() },
-        { name: "resolve", parameters: 2, results: 1, locals: 2, body: resolve() },
+        { name: "resolve", parameters: 2, results: 1, locals: 6, body: resolve() },
         { name: "invalidate", parameters: 1, results: 1, locals: 1, body: w.call(Routine.Invalidator, w.local(0)) },
       ],
     }),
@@ -122,7 +123,7 @@ function settle(): Code {
 }
 
 function resolve(): Code {
-  const [linear, request] = [0, 1].map(w.local);
+  const [linear, request, ...spare] = [0, 1, 2, 3, 4, 5].map(w.local);
   const kept = (word: Answer): w.Value =>
     w.load(4, Area.Processor + 4 * (Shared.Answers + word), w.shiftLeft(w.and(linear, ANSWER_MASK), 2));
   const differs = w.any(
@@ -130,5 +131,9 @@ function resolve(): Code {
     w.xor(kept(Answer.Request), request),
     w.xor(kept(Answer.Epoch), loadWord(Shared.Epoch)),
   );
-  return [w.when(differs, w.returns(w.call(Routine.Resolver, linear, request))), kept(Answer.Shortcut)];
+  return [
+    w.when(w.isZero(differs), w.returns(kept(Answer.Shortcut))),
+    resolveTableWrite(linear, request, spare),
+    w.call(Routine.Resolver, linear, request),
+  ];
 }

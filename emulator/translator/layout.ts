@@ -57,6 +57,8 @@ export enum Shared {
   GdtLimit,
   IdtBase,
   IdtLimit,
+  /** A copy of `Tlb.generation`. */
+  TlbGeneration,
   /** Changes whenever the resolver's kept answers may no longer hold. */
   Epoch,
   /** Answers that the same request would get again, each at a place that its address picks. */

@@ -72,7 +72,7 @@ export class Resolver {
 
   /** The interpreter, a device or a write to a page table can change what an answer would be. */
   forgetAnswers(): void {
-    if (++this.shared[Shared.Epoch] === LAST_EPOCH) this.shared.fill(0, Shared.Epoch);
+    if (++this.shared[Shared.Epoch] >= LAST_EPOCH) this.shared.fill(0, Shared.Epoch);
   }
 
   /** The page fault of the access that was just left to the interpreter, if it has one. This way nothing is thrown. */

@@ -112,6 +112,7 @@ export class Translator implements Engine {
     shared[Shared.GdtLimit] = isWatched ? 0 : system.gdt.limit;
     shared[Shared.IdtBase] = system.idt.base;
     shared[Shared.IdtLimit] = system.idt.limit;
+    shared[Shared.TlbGeneration] = cpu.mmu.tlb.generation;
     this.resolver.forgetAnswers();
     const exit = code(argument);
     if (cpu.ring !== ring) cpu.deriveAccesses();
