@@ -3,7 +3,8 @@ import { availableParallelism, cpus } from "node:os";
 import { historyCosts } from "./bench/history.ts";
 import { manyTests } from "./bench/many-tests.ts";
 import { scaleCosts } from "./bench/scale.ts";
-import { interpreterRatios, translatorRatios, watchingCosts } from "./bench/workloads.ts";
+import { watchingCosts } from "./bench/watching.ts";
+import { interpreterRatios, translatorRatios } from "./bench/workloads.ts";
 import { xv6Ratio } from "./bench/xv6.ts";
 
 const PARTS: Readonly<Record<string, () => Promise<string[]>>> = {

@@ -5,6 +5,8 @@ import { packageFile } from "../../emulator/host/package.ts";
 
 interface Cost {
   readonly seconds: number;
+  /** The processor time of all its threads. */
+  readonly busySeconds: number;
   readonly peakMiB: number;
 }
 
@@ -35,10 +37,10 @@ export function qemu(kernel: string): string[] {
   ];
 }
 
-/** GNU time gives the peak of resident memory. */
+/** GNU time gives the processor time and the peak of resident memory. */
 export function measure({ command, expects, answers = [] }: Trial): Promise<Cost> {
   const start = performance.now();
-  const child = spawn("time", ["--quiet", "--format", "\npeak %M", ...command]);
+  const child = spawn("time", ["--quiet", "--format", "\nused %U %S %M", ...command]);
   const unanswered = [...answers];
   const tails = { stdout: "", stderr: "" };
   let hasPrinted = false;
@@ -54,7 +56,8 @@ export function measure({ command, expects, answers = [] }: Trial): Promise<Cost
   return new Promise((resolve, reject) => {
     child.on("error", reject);
     child.on("close", () => {
-      const cost = { seconds: secondsSince(start), peakMiB: Number(/peak (\d+)\n$/.exec(tails.stderr)?.[1]) / KiB };
+      const [user, system, peak] = tails.stderr.trimEnd().split(" ").slice(-3).map(Number);
+      const cost = { seconds: secondsSince(start), busySeconds: user + system, peakMiB: peak / KiB };
       if (hasPrinted) resolve(cost);
       else reject(new Error(`${command.join(" ")} did not print "${expects}":\n${tails.stderr}`));
     });
@@ -68,6 +71,10 @@ export async function compare(trials: readonly Trial[], repeats: number): Promis
     for (const [i, trial] of trials.entries()) costs[i].push(await measure(trial));
   }
   return costs.map((all) => all.sort((a, b) => a.seconds - b.seconds)[repeats >> 1]);
+}
+
+export function geometricMean(values: readonly number[]): number {
+  return values.reduce((product, value) => product * value) ** (1 / values.length);
 }
 
 export function secondsSince(start: number): number {

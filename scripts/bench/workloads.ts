@@ -1,10 +1,10 @@
-// The six workloads: the translator beside QEMU and v86, the interpreter beside Bochs, and the cost of findings.
+// The six workloads: the translator beside QEMU and v86, and the interpreter beside Bochs.
 import { readFileSync } from "node:fs";
 import { buildSync } from "esbuild";
 import { packageFile } from "../../emulator/host/package.ts";
 import { kernelOnBochs } from "../../test/support/peers.ts";
 import { CHECKSUMS } from "../../test/support/workloads.ts";
-import { compare, faultline, measure, qemu, secondsSince, type Trial, table } from "./measure.ts";
+import { compare, faultline, geometricMean, measure, qemu, secondsSince, type Trial, table } from "./measure.ts";
 
 const REPEATS = 11;
 const SHORT_REPEATS = 21;
@@ -14,8 +14,8 @@ const WORKLOADS = Object.entries(CHECKSUMS).map(([name, checksum]) => ({
   trial: (command: string[]): Trial => ({ command, expects: checksum }),
   checksum,
 }));
-const LONG = WORKLOADS.filter(({ name }) => name !== "empty");
-const MEAN = "geometric mean of the long five";
+export const LONG = WORKLOADS.filter(({ name }) => name !== "empty");
+export const MEAN = "geometric mean of the long five";
 
 export async function translatorRatios(): Promise<string[]> {
   const v86 = bundled("on-v86");
@@ -54,29 +54,10 @@ export async function interpreterRatios(): Promise<string[]> {
   return table("The interpreter (one run each)", [["", "seconds", "Bochs", "× Bochs"], ...rows, mean]);
 }
 
-export async function watchingCosts(): Promise<string[]> {
-  const runner = bundled("on-machine");
-  const rows: [string, number, number, number][] = [];
-  for (const { name, path, trial } of LONG) {
-    const [watched, bare] = await compare(
-      ["watched", "bare"].map((how) => trial([...runner, how, path])),
-      REPEATS,
-    );
-    rows.push([name, watched.seconds, bare.seconds, watched.seconds / bare.seconds]);
-  }
-  const mean = [MEAN, "", "", geometricMean(rows.map((row) => row[3]))];
-  const title = `With findings and their history, and on the bare machine (medians of ${REPEATS})`;
-  return table(title, [["", "watched", "bare", "ratio"], ...rows, mean]);
-}
-
 /** The command for a script of this folder. It is bundled, so that no loader's time is measured. */
 function bundled(name: string): string[] {
   const outfile = packageFile(`build/bench/${name}.mjs`);
   const entryPoints = [packageFile(`scripts/bench/${name}.ts`)];
   buildSync({ entryPoints, outfile, bundle: true, platform: "node", format: "esm", packages: "external" });
   return [process.execPath, outfile];
-}
-
-function geometricMean(values: readonly number[]): number {
-  return values.reduce((product, value) => product * value) ** (1 / values.length);
 }
