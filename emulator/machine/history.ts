@@ -142,7 +142,8 @@ export class History {
 
   private measure(index: number): void {
     const [kept, later] = [this.kept[index], this.kept[index + 1]];
-    if (!kept || !later) return;
+    // The first and the last are outside the budget.
+    if (index < 1 || !later) return;
     const { memory, cpu } = kept.snapshot;
     kept.bytes = memory.ram.bytesBeyond(later.snapshot.memory.ram) + cpu.tlb.byteLength;
     for (const [disk, { blocks }] of kept.disks.entries()) {

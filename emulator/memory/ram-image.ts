@@ -22,14 +22,16 @@ export class RamImage {
   /** This image with some frames copied anew from `ram`. */
   updated(frames: readonly number[], ram: Uint8Array): RamImage {
     const chunks = [...this.chunks];
-    const fresh = new Map<number, (Uint8Array | undefined)[]>();
+    const fresh: (Uint8Array | undefined)[][] = [];
+    const words = new Int32Array(ram.buffer, ram.byteOffset, ram.length / 4);
     for (const frame of frames) {
       const index = frame >> CHUNK_SHIFT;
-      const chunk = fresh.get(index) ?? [...(chunks[index] ?? new Array(CHUNK_FRAMES))];
-      fresh.set(index, chunk);
+      fresh[index] ??= chunks[index]?.slice() ?? new Array(CHUNK_FRAMES);
+      const chunk = fresh[index];
       chunks[index] = chunk;
-      const content = ram.subarray(frame * Page.Size, (frame + 1) * Page.Size);
-      chunk[frame & (CHUNK_FRAMES - 1)] = frames.length > FEW_FRAMES ? keep(content) : content.slice();
+      const start = frame * Page.Size;
+      const isFilled = frames.length > FEW_FRAMES && isOneByte(words, start / 4);
+      chunk[frame & (CHUNK_FRAMES - 1)] = isFilled ? filledWith(ram[start]) : ram.slice(start, start + Page.Size);
     }
     return new RamImage(chunks);
   }
@@ -58,13 +60,16 @@ export class RamImage {
 /** Kernels fill their free memory with zeros or with a mark. One array stands for all frames of the same byte. */
 const filled: (Uint8Array | undefined)[] = [];
 
-function keep(content: Uint8Array): Uint8Array {
-  const words = new Int32Array(content.buffer, content.byteOffset, Page.Size / 4);
-  const pattern = Math.imul(content[0], 0x01010101);
-  for (let i = 0; i < words.length; i++) if (words[i] !== pattern) return content.slice();
-  const shared = filled[content[0]] ?? content.slice();
-  filled[content[0]] = shared;
-  return shared;
+function filledWith(byte: number): Uint8Array {
+  filled[byte] ??= new Uint8Array(Page.Size).fill(byte);
+  return filled[byte];
+}
+
+/** Whether the frame that begins at a word holds the same byte throughout. */
+function isOneByte(words: Int32Array, first: number): boolean {
+  const pattern = Math.imul(words[first] & 0xff, 0x01010101);
+  for (let i = first; i < first + Page.Size / 4; i++) if (words[i] !== pattern) return false;
+  return true;
 }
 
 function isCopy(content: Uint8Array | undefined): boolean {
