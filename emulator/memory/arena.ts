@@ -26,7 +26,7 @@ export const MAX_RAM = 3072 * MiB;
 
 let spare: WebAssembly.Memory | undefined;
 
-/** An all-zero arena with room for `ramSize` bytes of RAM. Its last page is the translator's. */
+/** An arena that is as good as new, with room for `ramSize` bytes of RAM. Its last page is the translator's. */
 export function acquireArena(ramSize: number): WebAssembly.Memory {
   const pages = Math.ceil((Area.Ram + ramSize) / WASM_PAGE) + 1;
   const reused = spare?.buffer.byteLength === pages * WASM_PAGE ? spare : undefined;
