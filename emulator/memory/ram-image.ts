@@ -8,7 +8,7 @@ const POINTER_BYTES = 8;
 /** What the host spends on a typed array beside its content. */
 const ARRAY_OVERHEAD = 200;
 
-type Chunk = readonly (Uint8Array | undefined)[];
+type Chunk = (Uint8Array | undefined)[];
 
 /** The content of RAM at one moment. Images share every frame, and every chunk of frames, that did not change. */
 export class RamImage {
@@ -22,12 +22,11 @@ export class RamImage {
   /** This image with some frames copied anew from `ram`. */
   updated(frames: readonly number[], ram: Uint8Array): RamImage {
     const chunks = [...this.chunks];
-    const fresh: (Uint8Array | undefined)[][] = [];
     const words = new Int32Array(ram.buffer, ram.byteOffset, ram.length / 4);
     for (const frame of frames) {
       const index = frame >> CHUNK_SHIFT;
-      fresh[index] ??= chunks[index]?.slice() ?? new Array(CHUNK_FRAMES);
-      const chunk = fresh[index];
+      let chunk = chunks[index] ?? new Array(CHUNK_FRAMES);
+      if (chunk === this.chunks[index]) chunk = chunk.slice();
       chunks[index] = chunk;
       const start = frame * Page.Size;
       const isFilled = frames.length > FEW_FRAMES && isOneByte(words, start / 4);

@@ -13,10 +13,10 @@ interface TableUseEvent {
   readonly linear: number;
 }
 
-/** What a paging structure maps, in one word: the first linear address, and below that its level's `bits` and `shift`. */
+/** What a paging structure maps, in one word: the first linear address, log2 of an entry's size, and its level's `shift`. */
 export enum Role {
   FieldMask = 0x1f,
-  BitsShift = 5,
+  EntryField = 5,
   /** It serves more than one range of linear addresses, as a self-mapped directory does. */
   Shared = -1,
 }
@@ -95,7 +95,7 @@ export class TableGuard {
   private assign(frame: number, { bits, shift }: Level, linear: number, isNew = false): void {
     const { roles, generations } = this;
     const generation = this.tlb.generation | 0;
-    const role = (linear & (-(1 << bits) << shift)) | (bits << Role.BitsShift) | shift;
+    const role = (linear & (-(1 << bits) << shift)) | ((Page.Shift - bits) << Role.EntryField) | shift;
     roles[frame] = isNew || generations[frame] !== generation || roles[frame] === role ? role : Role.Shared;
     generations[frame] = generation;
   }
@@ -105,13 +105,14 @@ export class TableGuard {
     const { tlb, frameFlags } = this.memory;
     const role = this.roles[frame];
     const shift = role & Role.FieldMask;
+    // After a write to a directory, the same address may lead to another table.
     if (shift !== Page.Shift) this.lastGeneration = 0;
     if (this.generations[frame] !== (tlb.generation | 0)) {
       frameFlags[frame] &= ~FrameFlag.Table;
     } else if (role === Role.Shared || length > LONGEST_ENTRY) {
       tlb.dropShortcuts();
     } else {
-      const entryShift = Page.Shift - ((role >> Role.BitsShift) & Role.FieldMask);
+      const entryShift = (role >> Role.EntryField) & Role.FieldMask;
       const pagesPerEntry = 1 << (shift - Page.Shift);
       const first = (role >>> Page.Shift) + (offset >> entryShift) * pagesPerEntry;
       const end = (role >>> Page.Shift) + (((offset + length - 1) >> entryShift) + 1) * pagesPerEntry;

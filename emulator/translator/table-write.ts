@@ -22,7 +22,7 @@ export function resolveTableWrite(linear: Local, request: Local, [shortcut, fram
   const other = new w.Label();
   const giveUpIf = (...conditions: w.Value[]): Code => w.branchIf(w.any(...conditions), other);
   const wordOfFrame = (area: Area): w.Value => w.load(4, area, w.shiftLeft(frame, 2));
-  const entryShift = w.subtract(Page.Shift, w.and(w.shiftRight(role, Role.BitsShift), Role.FieldMask));
+  const entryShift = w.and(w.shiftRight(role, Role.EntryField), Role.FieldMask);
   return w.block(
     other,
     giveUpIf(w.xor(request, WORD_WRITE), w.and(linear, 3)),

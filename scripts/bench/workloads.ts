@@ -1,9 +1,9 @@
 // The six workloads: the translator beside QEMU and v86, and the interpreter beside Bochs.
-import { readFileSync } from "node:fs";
-import { buildSync } from "esbuild";
+import { readFileSync, writeFileSync } from "node:fs";
 import { packageFile } from "../../emulator/host/package.ts";
 import { kernelOnBochs } from "../../test/support/peers.ts";
 import { CHECKSUMS } from "../../test/support/workloads.ts";
+import { bundle } from "../bundles.ts";
 import { compare, faultline, geometricMean, measure, qemu, secondsSince, type Trial, table } from "./measure.ts";
 
 const REPEATS = 11;
@@ -18,7 +18,7 @@ export const LONG = WORKLOADS.filter(({ name }) => name !== "empty");
 export const MEAN = "geometric mean of the long five";
 
 export async function translatorRatios(): Promise<string[]> {
-  const v86 = bundled("on-v86");
+  const v86 = await v86Command();
   const rows: (string | number)[][] = [["", "seconds", "QEMU", "v86", "× QEMU", "× v86", "MiB", "QEMU's"]];
   const ratios: [number, number][] = [];
   for (const { name, path, trial } of WORKLOADS) {
@@ -54,10 +54,9 @@ export async function interpreterRatios(): Promise<string[]> {
   return table("The interpreter (one run each)", [["", "seconds", "Bochs", "× Bochs"], ...rows, mean]);
 }
 
-/** The command for a script of this folder. It is bundled, so that no loader's time is measured. */
-function bundled(name: string): string[] {
-  const outfile = packageFile(`build/bench/${name}.mjs`);
-  const entryPoints = [packageFile(`scripts/bench/${name}.ts`)];
-  buildSync({ entryPoints, outfile, bundle: true, platform: "node", format: "esm", packages: "external" });
-  return [process.execPath, outfile];
+/** The command that boots a kernel on v86. It is bundled, so that no loader's time is measured. */
+async function v86Command(): Promise<string[]> {
+  const file = packageFile("build/on-v86.mjs");
+  writeFileSync(file, await bundle("scripts/bench/on-v86.ts", { format: "esm", packages: "external" }));
+  return [process.execPath, file];
 }
