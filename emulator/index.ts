@@ -21,12 +21,18 @@ export interface BootOptions {
   readonly timeout?: number;
   readonly fillMemory?: number;
   readonly seed?: number;
+  /** The processor's speed against the timers, in millions of instructions a second; 100 by default. */
+  readonly mips?: number;
+  /** With a number of entries the TLB evicts, as a real one does. */
+  readonly tlb?: number | "all";
   readonly engine?: "interpreter" | "translator";
   readonly noFinding?: string | readonly string[];
+  /** More routines that count as a panic. */
+  readonly panic?: string | readonly string[];
 }
 
-/** A number, a symbol, or a symbol with an offset, such as "table+8". */
-export type Address = number | string;
+/** A number, a symbol, or a symbol with an offset, such as "table+8". Any other value throws. */
+export type Address = number | bigint | string;
 
 export type Goal =
   | string

@@ -4,7 +4,7 @@ import type { Medium } from "../devices/wiring.ts";
 import type { Bios, BootDevice } from "./bios/bios.ts";
 import { loadBootCode } from "./bios/bootstrap.ts";
 import { AH, AX, Call } from "./bios/call.ts";
-import { DataArea } from "./bios/data-area.ts";
+import { Bda, DataArea } from "./bios/data-area.ts";
 import { awaitsKey } from "./bios/keyboard.ts";
 import { post } from "./bios/post.ts";
 import { defaultVector, romImage, type StubPosition, stubAt, TRAP_PORT, Vector } from "./bios/rom.ts";
@@ -72,7 +72,12 @@ export class Firmware {
   get ownsTimer(): boolean {
     const { cpu, memory } = this.bios;
     const isUnhooked = (vector: number): boolean => memory.peekWord(4 * vector) >>> 0 === defaultVector(vector);
-    return cpu.mode === "real" && isUnhooked(Vector.Timer) && isUnhooked(Vector.UserTick);
+    return cpu.mode === "real" && cpu.system.idt.base === 0 && isUnhooked(Vector.Timer) && isUnhooked(Vector.UserTick);
+  }
+
+  /** Whether some physical memory holds any of the time of day that the timer's handler counts. */
+  keepsTimeIn(this: void, address: number, length: number): boolean {
+    return address <= Bda.PassedMidnight.address && address + length > Bda.Ticks.address;
   }
 
   private load({ start, end, bytes, file }: Piece): void {

@@ -5,6 +5,7 @@ import { decodeText, hasUtf16Mark } from "../common/text.ts";
 import { floppyFormat } from "../devices/geometry.ts";
 import type { Medium } from "../devices/wiring.ts";
 import { hasBootSignature, missingSignature, SIGNATURE_SEARCH } from "./boot-sector.ts";
+import { whyNotRaw } from "./disk-formats.ts";
 import { isIso, readBootEntry } from "./el-torito.ts";
 import { naming } from "./image-error.ts";
 import { hasMultibootMagic } from "./multiboot/header.ts";
@@ -21,9 +22,6 @@ const TEXT_CONTROLS = [0x09, 0x0a, 0x0c, 0x0d, 0x1a, 0x1b];
 
 /** Files that people mistake for raw images, by their first bytes. */
 const OTHER_FORMATS: readonly (readonly [magic: string, advice: string])[] = [
-  ["QFI\xfb", 'it is a qcow2 image; convert it with "qemu-img convert -O raw"'],
-  ["KDMV", 'it is a VMDK image; convert it with "qemu-img convert -O raw"'],
-  ["<<< ", 'it is a VDI image; convert it with "qemu-img convert -O raw"'],
   ["\x1f\x8b\x08", "it is compressed; unpack it with gunzip"],
   ["PK\x03\x04", "it is a zip archive; unpack it"],
 ];
@@ -32,6 +30,8 @@ const OTHER_FORMATS: readonly (readonly [magic: string, advice: string])[] = [
 export function recognise(medium: Medium): ImageKind {
   return naming(medium.name, () => {
     if (medium.size === 0) throw new InputError("the file is empty; check the step that builds it");
+    const format = whyNotRaw(medium);
+    if (format) throw new InputError(format);
     const start = medium.read(0, Math.min(medium.size, SNIFFED_BYTES));
     const isElf = elfBits(start) !== undefined;
     if (!isElf && isIso(medium)) return checkedCdrom(medium, start);

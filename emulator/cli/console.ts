@@ -73,6 +73,11 @@ export class GuestConsole {
     return this.router?.couldWake === true && this.source?.isPending === true;
   }
 
+  /** Whether any input may still come, or has yet to find its device. */
+  get hasMoreInput(): boolean {
+    return this.router !== undefined && (this.router.isUndecided || this.source?.isPending !== false);
+  }
+
   /** Takes the terminal, if there is one. */
   async open(): Promise<void> {
     this.nextFrame = Date.now() + FIRST_FRAME_MILLISECONDS;
@@ -104,14 +109,12 @@ export class GuestConsole {
   async feed(isIdle: boolean): Promise<boolean> {
     if (!this.router || this.machine.isReplaying) return false;
     this.source ??= await openStandardInput(() => this.wake());
-    const hasGiven = this.router.deliver(this.source, isIdle);
-    if (hasGiven) this.pacer?.rouse();
-    return hasGiven;
+    return this.router.deliver(this.source, isIdle);
   }
 
   /** Call between two slices. It shows what is new, keeps real time, and lets the event loop turn. */
   async breathe(): Promise<void> {
-    const delay = this.pacer?.delay() ?? 0;
+    const delay = this.pacer?.delay(this.router?.isUndecided) ?? 0;
     if (delay > 0) return this.sleep(delay);
     if (!this.turns.isDue) return;
     this.refresh();

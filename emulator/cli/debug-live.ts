@@ -26,8 +26,8 @@ export class LiveGuest {
 
   /** Call between two slices. */
   async attend(isWaiting: boolean): Promise<void> {
-    if (this.router?.deliver(this.keys, isWaiting)) return this.pacer.rouse();
-    const delay = isWaiting ? NAP_MILLISECONDS : this.pacer.delay();
+    if (this.router?.deliver(this.keys, isWaiting)) return;
+    const delay = isWaiting ? NAP_MILLISECONDS : this.pacer.delay(this.router?.isUndecided);
     if (delay > 0 || Date.now() >= this.nextFrame) this.show();
     if (delay > 0) await this.sleeper.sleep(delay);
   }

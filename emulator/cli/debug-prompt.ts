@@ -2,12 +2,13 @@
 import { Debugger } from "../debugger/debugger.ts";
 import { Shell } from "../debugger/shell.ts";
 import type { Sliced } from "../debugger/sliced.ts";
-import type { Run } from "../explain/run.ts";
+import { type Run, STATUSES } from "../explain/run.ts";
 import { InputRouter } from "../host/input-router.ts";
 import type { RunOptions } from "../host/options.ts";
 import { LIVE_HINT, LiveGuest } from "./debug-live.ts";
 import { type CommandSource, openScript, Terminal } from "./debug-terminal.ts";
 import { Turns } from "./event-loop.ts";
+import { drain } from "./pipes.ts";
 import { isTerminal, type Sink, standardError, standardOutput, takesColour } from "./streams.ts";
 
 /** Keys that come sooner than this after a command has begun are the next command, typed ahead. */
@@ -26,6 +27,8 @@ export async function debugRun(run: Run, options: RunOptions): Promise<"resume" 
 
 export class Prompt {
   readonly debug: Debugger;
+  /** What the command is to end with. */
+  status = 0;
   private readonly shell: Shell;
   private source: CommandSource | undefined;
   private router: InputRouter | undefined;
@@ -36,6 +39,7 @@ export class Prompt {
   constructor(
     private readonly run: Run,
     private readonly options: RunOptions,
+    private readonly isBatch = false,
   ) {
     this.debug = new Debugger(run);
     this.debug.limit = options.maxInstructions ?? this.debug.limit;
@@ -56,13 +60,15 @@ export class Prompt {
     process.on("SIGINT", this.onSignal);
     try {
       if (first) await this.perform(first);
+      if (this.farewell) return this.farewell;
       const source = this.open();
       if (source instanceof Terminal) this.say(standardOutput, `${hint}\n${LIVE_HINT}\n`);
       shell.showPause();
       while (!this.farewell && !standardOutput.failure) {
         const line = await source.next();
         if (line === undefined) break;
-        await this.perform(shell.execute(line));
+        const hasWorked = await this.perform(shell.execute(line));
+        if (!hasWorked && this.isBatch && !(source instanceof Terminal)) this.quit(1);
       }
       return this.farewell ?? "quit";
     } finally {
@@ -73,7 +79,8 @@ export class Prompt {
   }
 
   /** Ends the command that is under way, and reads no more. */
-  quit(): void {
+  quit(status = 0): void {
+    this.status ||= status;
     this.farewell = "quit";
     this.debug.interrupt();
     this.live?.wake();
@@ -96,14 +103,16 @@ export class Prompt {
     return terminal;
   }
 
-  private async perform(work: Sliced<unknown>): Promise<void> {
+  private async perform<Result>(work: Sliced<Result>): Promise<Result> {
     const { debug, source, router } = this;
     const { machine } = debug;
     const began = Date.now();
     const turns = new Turns();
     this.isBusy = true;
     debug.waitsForInput = router !== undefined;
-    for (const progress of work) {
+    let step = work.next();
+    for (; !step.done; step = work.next()) {
+      const progress = step.value;
       const isWaiting = progress === "waiting";
       const isLong = progress !== "seeking" && !machine.isReplaying && Date.now() - began >= TYPE_AHEAD_MILLISECONDS;
       if (isWaiting && !router?.couldWake) {
@@ -115,10 +124,13 @@ export class Prompt {
       if (!turns.isDue) continue;
       if (!this.live) standardOutput.flush();
       await turns.give();
+      await drain(() => this.farewell !== undefined);
       if (standardOutput.failure) this.quit();
     }
     this.isBusy = false;
     this.say(standardOutput, "");
+    await drain(() => this.farewell !== undefined);
+    return step.value;
   }
 
   /** The debugger's words start on a line of their own, whatever the guest or the trace has written. */
@@ -131,8 +143,10 @@ export class Prompt {
     sink.write(text);
   }
 
+  /** Ctrl-C stops a command. It ends a batch, and a script that has not reached the count that it was written for. */
   private readonly onSignal = (): void => {
-    if (!this.isBusy) this.quit();
+    const isScript = !isTerminal(0) || !isTerminal(1);
+    if (!this.isBusy || (isScript && (this.isBatch || !this.source))) this.quit(STATUSES.interrupted);
     this.debug.interrupt();
     this.live?.wake();
   };

@@ -3,9 +3,12 @@ import type { Progress } from "../debugger/sliced.ts";
 import { MILLISECOND } from "../devices/crystal.ts";
 import type { Pause, Run } from "../explain/run.ts";
 import type { RunOptions } from "../host/options.ts";
+import { isEmptyLoop } from "../machine/idle/empty-loop.ts";
+import type { Idle } from "../machine/machine.ts";
 import { GuestConsole, type Sinks } from "./console.ts";
-import { afterSeconds, NAP_MILLISECONDS } from "./event-loop.ts";
+import { atDeadline, deadlineOf, NAP_MILLISECONDS } from "./event-loop.ts";
 import type { GdbServer } from "./gdb-server.ts";
+import { drain } from "./pipes.ts";
 import { Slicer } from "./slicer.ts";
 import { standardError } from "./streams.ts";
 
@@ -23,8 +26,6 @@ export interface DriveOptions extends RunOptions {
   readonly startsWithoutGdb?: boolean;
 }
 
-type Idle = Extract<Pause, { kind: "idle" }>;
-
 export class Driver {
   readonly console: GuestConsole;
   cause: Cause | undefined;
@@ -32,6 +33,7 @@ export class Driver {
   private readonly slicer = new Slicer();
   private gdb: GdbServer | undefined;
   private wantsDebugger = false;
+  private isPollExcused = false;
   private nextHangCheck = 0;
   private hasSaidWaiting = false;
   private onStop: (() => void) | undefined;
@@ -51,8 +53,8 @@ export class Driver {
 
   /** Whatever ends it, the terminal is left as it was. */
   async drive(): Promise<Pause> {
-    const { timeout, gdb, startsWithoutGdb } = this.options;
-    const timer = afterSeconds(timeout, () => this.stop("timeout"));
+    const { gdb, startsWithoutGdb } = this.options;
+    const timer = atDeadline(deadlineOf(this.options), () => this.stop("timeout"));
     try {
       if (gdb !== undefined) this.gdb = await (await import("./gdb-server.ts")).GdbServer.listen(gdb);
       await this.attach();
@@ -69,7 +71,7 @@ export class Driver {
     const { run, console, slicer, limit } = this;
     const { machine } = run;
     while (!this.cause) {
-      const pause = slicer.slice(machine.now, (end) => run.advance(Math.min(end, limit)));
+      const pause = slicer.slice(run, (end) => run.advance(Math.min(end, limit)));
       if (pause.kind === "ended" || pause.kind === "until") return pause;
       if (pause.kind === "idle") {
         const end = await this.awaitInput(pause);
@@ -77,14 +79,31 @@ export class Driver {
       } else {
         if (machine.now >= limit) return { kind: "time" };
         await console.breathe();
-        if (console.isLive || slicer.isCheckpoint(machine.now)) await console.feed(false);
+        if (console.isLive || slicer.isCheckpoint(machine.now)) {
+          await console.feed(false);
+          if (this.pollsInVain()) return { kind: "time" };
+        }
       }
+      await this.awaitReaders();
       if (console.brokenSink) this.stop("output");
       else if (this.wantsDebugger) await this.enterDebugger();
       else if (this.gdb?.isCalled) await this.serveGdb(this.gdb);
     }
     if (machine.ending) return { kind: "ended", ending: machine.ending };
     return { kind: this.cause === "timeout" ? "time" : "requested" };
+  }
+
+  /** A guest that polls for ever still gets its count of --max-instructions, unless it has panicked. */
+  private pollsInVain(): boolean {
+    const { run, console, gdb, limit } = this;
+    const poll = run.machine.endlessPoll;
+    if (!poll || gdb || this.isPollExcused || (poll.wakesOnInput && console.hasMoreInput)) return false;
+    this.isPollExcused = Number.isFinite(limit) && !run.explainer.explain({ kind: "time" }, true).isHang;
+    return !this.isPollExcused;
+  }
+
+  private async awaitReaders(): Promise<void> {
+    await drain(() => this.cause !== undefined);
   }
 
   /** Returns how the run ends, if nothing is going to come. */
@@ -97,14 +116,18 @@ export class Driver {
       if (!console.mayWake) return idle;
       const asleep = Date.now();
       if (mayBeHung && asleep - began >= NAP_MILLISECONDS && asleep >= this.nextHangCheck) {
-        if (run.explainer.explain(idle).isHang) return idle;
+        const { isHang, findings } = run.explainer.explain(idle);
+        if (isHang || (findings.some(({ id }) => id === "panic") && isEmptyLoop(run.machine.cpu))) return idle;
         this.nextHangCheck = Date.now() + HANG_CHECK_SHARE * (Date.now() - asleep);
         mayBeHung = false;
       }
       if (asleep - began >= NOTICE_MILLISECONDS) this.sayWaiting();
       await console.sleep(NAP_MILLISECONDS);
       if (!console.isLive || idle.how !== "halted") continue;
-      const pause = run.advance(Math.min(run.machine.now + (Date.now() - asleep) * MILLISECOND, this.limit), true);
+      const pause = run.advance(
+        Math.min(run.machine.now + run.machine.clock.ticks((Date.now() - asleep) * MILLISECOND), this.limit),
+        true,
+      );
       if (pause.kind !== "time" || run.machine.now >= this.limit) return pause;
     }
     return undefined;
@@ -132,6 +155,7 @@ export class Driver {
       if (progress === "seeking") return;
       const isWaiting = progress === "waiting";
       await (!(await console.feed(isWaiting)) && isWaiting ? console.sleep(REDRAW_MILLISECONDS) : console.breathe());
+      await this.awaitReaders();
       if (console.brokenSink) this.stop("output");
     };
     const redraw = setInterval(() => latest && latest !== "seeking" && console.refresh(), REDRAW_MILLISECONDS);

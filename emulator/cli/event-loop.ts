@@ -1,4 +1,5 @@
 // The guest runs on the only thread, so keys, signals and sockets are noticed only when the event loop gets a turn.
+import { Deadline } from "../host/deadline.ts";
 
 const TURN_MILLISECONDS = 20;
 /** Node takes a longer delay for 1 ms. */
@@ -11,9 +12,14 @@ export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
-/** The timer of --timeout. With no seconds there is none. */
-export function afterSeconds(seconds: number | undefined, onExpiry: () => void): NodeJS.Timeout | undefined {
-  return seconds === undefined ? undefined : setTimeout(onExpiry, Math.min(seconds * 1000, LONGEST_TIMER));
+/** The command's --timeout, which counts from the start of the process. */
+export function deadlineOf({ timeout }: { readonly timeout?: number }): Deadline {
+  return new Deadline(timeout, 0);
+}
+
+/** With no timeout there is no timer. */
+export function atDeadline({ left }: Deadline, onExpiry: () => void): NodeJS.Timeout | undefined {
+  return Number.isFinite(left) ? setTimeout(onExpiry, Math.min(Math.max(left, 0), LONGEST_TIMER)) : undefined;
 }
 
 /** For long work: says when the event loop has waited long enough. */

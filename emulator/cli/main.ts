@@ -1,14 +1,16 @@
 // The `faultline` command. Start-up time counts, so a command's code is loaded only once it has been chosen.
 import { ImageError } from "../boot/image-error.ts";
-import { InputError } from "../common/errors.ts";
+import { blamingHost, HostError, InputError, TimeoutError } from "../common/errors.ts";
 import { printableLines } from "../common/text.ts";
 import { enableBranchHints } from "../host/v8-flags.ts";
 import { THREAD_ARGUMENT } from "../testing/thread-argument.ts";
+import { drain } from "./pipes.ts";
 import { standardError, standardOutput } from "./streams.ts";
 
 export { restoreV8Flags } from "../host/v8-flags.ts";
 
 const WRONG_INPUT = 2;
+const TIMED_OUT = 4;
 const OWN_FAULT = 70;
 const CLOSED_PIPE = 141;
 
@@ -31,12 +33,16 @@ export async function main(args: readonly string[]): Promise<number> {
   enableBranchHints();
   try {
     const status = await dispatch(args);
+    await drain();
     if (status === 0) standardOutput.throwIfFailed();
     return status;
-  } catch (error) {
+  } catch (thrown) {
+    const error = blamingHost(thrown);
     if (standardOutput.failure?.code === "EPIPE") return CLOSED_PIPE;
     standardError.write(`${describeFailure(error)}\n`);
-    return error instanceof InputError ? WRONG_INPUT : OWN_FAULT;
+    await drain();
+    if (error instanceof TimeoutError) return TIMED_OUT;
+    return error instanceof InputError || error instanceof HostError ? WRONG_INPUT : OWN_FAULT;
   }
 }
 
@@ -50,6 +56,6 @@ async function dispatch(args: readonly string[]): Promise<number> {
 
 function describeFailure(error: unknown): string {
   if (error instanceof ImageError) return `error[${error.id}]: ${printableLines(error.message)}`;
-  if (error instanceof InputError) return `error: ${printableLines(error.message)}`;
+  if (error instanceof InputError || error instanceof HostError) return `error: ${printableLines(error.message)}`;
   return `This is a fault in Faultline itself. Please report it.\n${error instanceof Error ? error.stack : error}`;
 }

@@ -1,12 +1,17 @@
 // What `run` and `qemu` share: a guest is run to its end, and the result is told.
 import { printable } from "../common/text.ts";
 import { renderExplanation, WIDTH } from "../explain/render.ts";
-import { type Pause, type Report, Run, statusOf } from "../explain/run.ts";
+import { type Pause, type Report, Run, STATUSES, statusOf } from "../explain/run.ts";
 import { trace } from "../explain/trace.ts";
-import type { LoadedGuest } from "../host/guest.ts";
+import { Deadline } from "../host/deadline.ts";
+import { type LoadedGuest, loadGuest } from "../host/guest.ts";
+import { assemble } from "../host/nasm.ts";
+import { awaitedText, type RunOptions } from "../host/options.ts";
 import { writeResultFiles } from "../host/results.ts";
 import type { Sinks } from "./console.ts";
 import { type Cause, type DriveOptions, Driver } from "./driver.ts";
+import { deadlineOf } from "./event-loop.ts";
+import { drain, dropBacklogs } from "./pipes.ts";
 import { isTerminal, type Sink, standardError, standardOutput } from "./streams.ts";
 
 /** As a shell reports them: 128 and the signal's number. */
@@ -15,11 +20,18 @@ const SIGNAL_STATUSES: Partial<Record<Cause, number>> = { SIGHUP: 129, SIGINT: 1
 interface Performance {
   readonly report: Report;
   readonly status: number;
+  /** The least status that it has whatever the guest did: it lacks the text of --require, or output was lost. */
+  readonly shortfall: number;
   readonly cause: Cause | undefined;
 }
 
 export async function perform(guest: LoadedGuest, options: DriveOptions, sinks: Sinks): Promise<Performance> {
   return finishRun(startRun(guest, options, sinks), options, sinks);
+}
+
+/** NASM, too, has to finish within --timeout. */
+export function loadInTime(options: RunOptions): LoadedGuest {
+  return loadGuest(options, (path, defines) => assemble(path, defines, deadlineOf(options)));
 }
 
 /** Takes a guest to its first instruction. */
@@ -31,7 +43,8 @@ export function startRun(guest: LoadedGuest, options: DriveOptions, sinks: Sinks
         trace(machine, symbols, options.trace, (line) => writeTrace(line, sinks.trace ?? standardError));
     },
   });
-  run.awaitText(options.until);
+  run.awaitText(awaitedText(options));
+  deadlineOf(options).bound(run);
   return run;
 }
 
@@ -45,19 +58,27 @@ export async function finishRun(run: Run, options: DriveOptions, sinks: Sinks): 
   const broken = console.brokenSink;
   const wasPipeClosed = broken?.failure?.code === "EPIPE";
   if (wasPipeClosed) tell(`Stopped, because ${broken.name} was closed.\n`);
-  else if (!broken) tell(describeStop(pause, run.machine.now, cause, options));
+  else if (!broken) tell(describeStop(pause, run, cause, options));
 
   const report = run.conclude(pause);
   for (const warning of run.symbols.warnings) tell(`warning: ${printable(warning)}\n`);
   const width = Math.min(WIDTH, (isTerminal(2) && process.stderr.columns) || WIDTH);
-  tell(renderExplanation({ findings: report.findings, story: broken ? undefined : report.story }, width));
+  tell(renderExplanation({ ...report, story: broken ? undefined : report.story }, width));
   writeResultFiles(options, run.machine, report);
+  const isDelivered = await deliverOutput(cause?.startsWith("SIG") ? new Deadline(0) : deadlineOf(options));
   if (!wasPipeClosed) broken?.throwIfFailed();
-  return {
-    report,
-    cause,
-    status: (report.outcome === "interrupted" && cause && SIGNAL_STATUSES[cause]) || statusOf(report),
-  };
+  const status = (report.outcome === "interrupted" && cause && SIGNAL_STATUSES[cause]) || statusOf(report);
+  const shortfall = isDelivered ? Number(options.require !== undefined && !run.hasSeenText) : STATUSES.limit;
+  return { report, cause, shortfall, status: status || shortfall };
+}
+
+/** Gives slow readers until a deadline. Returns whether they took everything. */
+export async function deliverOutput(deadline: Deadline): Promise<boolean> {
+  if (await drain(() => deadline.isOverdue)) return true;
+  dropBacklogs();
+  standardError.write("note: the last of the output is lost, because nothing was reading it\n");
+  dropBacklogs();
+  return false;
 }
 
 /** Where both go to one place, the guest's output and the trace stay in order. */
@@ -79,13 +100,17 @@ function tell(words: string): void {
 }
 
 /** Says what neither the guest's output nor a finding does. */
-function describeStop(pause: Pause, count: number, cause: Cause | undefined, options: DriveOptions): string {
-  const stoppedBy = (what: string): string => `Stopped by ${what} after ${count} instructions.\n`;
+function describeStop(pause: Pause, { machine }: Run, cause: Cause | undefined, options: DriveOptions): string {
+  const stoppedBy = (what: string): string => `Stopped by ${what} after ${machine.now} instructions.\n`;
   if (pause.kind === "until") return "";
   if (pause.kind === "requested") return stoppedBy(cause?.startsWith("SIG") ? cause : "the user");
-  const unseen = options.until === undefined ? "" : `"${printable(options.until)}" did not appear.\n`;
-  if (pause.kind === "time")
-    return stoppedBy(cause === "timeout" ? `--timeout ${options.timeout}` : "--max-instructions") + unseen;
+  const text = awaitedText(options);
+  const unseen = text === undefined ? "" : `"${printable(text)}" did not appear.\n`;
+  if (pause.kind === "time") {
+    if (cause === "timeout") return stoppedBy(`--timeout ${options.timeout}`) + unseen;
+    if (machine.now >= (options.maxInstructions ?? Infinity)) return stoppedBy("--max-instructions") + unseen;
+    return `Stopped after ${machine.now} instructions, because the guest would poll for ever.\n${unseen}`;
+  }
   const value = pause.kind === "ended" && pause.ending.outcome === "exit" ? pause.ending.value : 0;
   return value === 0 ? unseen : `The guest exited with the value ${value}.\n${unseen}`;
 }

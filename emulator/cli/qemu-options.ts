@@ -14,6 +14,8 @@ interface Drive {
   readonly index?: number;
   /** Whether writes stay out of the file. Without it, -snapshot decides. */
   readonly isSnapshot?: boolean;
+  /** The user said format=raw. */
+  readonly isRaw?: boolean;
 }
 
 /** Standard output, nowhere, or a file. */
@@ -73,12 +75,16 @@ const HARMLESS: Readonly<Record<string, boolean>> = {
 export const OWN_OPTIONS: readonly OptionName[] = [
   "symbols",
   "until",
+  "require",
   "maxInstructions",
   "timeout",
   "fillMemory",
   "seed",
+  "mips",
+  "tlb",
   "engine",
   "noFinding",
+  "panic",
   "report",
   "screenshot",
   "input",
@@ -202,24 +208,22 @@ function output(source: OutputSource, what: string): QemuOption {
 }
 
 function addDrive({ drives }: QemuSettings, list: string): void {
-  const {
-    file,
-    if: bus = "ide",
-    media = "disk",
-    format = "raw",
-    index,
-    snapshot,
-    readonly,
-    ...others
-  } = fieldsOf(list);
+  const { file, if: bus = "ide", media = "disk", format, index, snapshot, readonly, ...others } = fieldsOf(list);
   const unknown = Object.keys(others).find((key) => !HARMLESS_DRIVE_FIELDS.includes(key));
   if (unknown) refuse(`${unknown} is not supported`);
   if (bus !== "ide" && bus !== "floppy") refuse(`if=${bus} is not supported; use if=ide or if=floppy`);
-  if (format !== "raw") refuse(`format=${format} is not supported; convert the image with "qemu-img convert -O raw"`);
+  if (format !== undefined && format !== "raw")
+    refuse(`format=${format} is not supported; convert the image with "qemu-img convert -O raw"`);
   const kind = bus === "floppy" ? bus : oneOf(["disk", "cdrom"])(media);
   const position = index === undefined ? undefined : wholeNumber(0, bus === "floppy" ? 0 : 3)(index);
   const isSnapshot = isOn(readonly) || isOn(snapshot);
-  drives.push({ file: path(file ?? refuse("it needs file=FILE")), kind, index: position, isSnapshot });
+  drives.push({
+    file: path(file ?? refuse("it needs file=FILE")),
+    kind,
+    index: position,
+    isSnapshot,
+    isRaw: format === "raw",
+  });
 }
 
 function isOn(value: string | undefined): boolean | undefined {

@@ -6,10 +6,10 @@ import { MiB } from "../common/sizes.ts";
 import { printable } from "../common/text.ts";
 import type { Medium } from "../devices/wiring.ts";
 import { tryTo } from "../host/files.ts";
-import { type LoadedGuest, OpenFiles, readRom, readWhole, symbolsOfKernel } from "../host/guest.ts";
+import { type LoadedGuest, OpenFiles, readRom, readWhole, symbolsOfKernel, tuningOf } from "../host/guest.ts";
 import { OPTIONS, type RunOptions, spelling } from "../host/options.ts";
 import { packageVersion } from "../host/package.ts";
-import { readRecording } from "../host/recording.ts";
+import { replayOf, withRecordedOptions } from "../host/replay.ts";
 import { checkResultFiles } from "../host/results.ts";
 import { readSourceFile, readSymbolFiles } from "../host/symbol-files.ts";
 import type { MachineConfig } from "../machine/config.ts";
@@ -31,7 +31,9 @@ export async function main(args: readonly string[]): Promise<number> {
     standardOutput.write(question.endsWith("version") ? `Faultline ${packageVersion()}\n` : help());
     return 0;
   }
-  const { settings, options } = readQemuArguments(args);
+  const { settings, options: given } = readQemuArguments(args);
+  const { memory, fillMemory, seed, mips, tlb } = withRecordedOptions(given);
+  const options = { memory: settings.memory ?? memory, fillMemory, seed, mips, tlb, ...given };
   if (settings.startsStopped && settings.gdb === undefined) throw new InputError("-S needs -s or -gdb");
   const guest = load(settings, options);
   const { kernel, bios, drives, modules = [] } = settings;
@@ -50,15 +52,27 @@ export async function main(args: readonly string[]): Promise<number> {
   };
   const driving: DriveOptions = {
     ...options,
+    ...mediaAsOptions(settings, guest.config),
     display: noDisplay ? "serial" : "auto",
     input: options.input ?? inputOf(serial, settings, options),
     trace: trace.length > 0 ? trace : undefined,
     gdb,
     startsWithoutGdb: !startsStopped,
   };
-  const { report, status, cause } = await perform(guest, driving, sinks);
-  if (report.outcome === "interrupted" && cause === "quit") return 0;
-  return report.exitCode === null ? status : ((report.exitCode << 1) | 1) & 0xff;
+  const { report, status, shortfall, cause } = await perform(guest, driving, sinks);
+  if (report.exitCode !== null) return ((report.exitCode << 1) | 1) & 0xff;
+  const isQemusZero = report.outcome === "power-off" || (report.outcome === "interrupted" && cause === "quit");
+  return isQemusZero ? shortfall : status;
+}
+
+/** For a recording, which `run` and `debug` can then replay too. */
+function mediaAsOptions(
+  { kernel, append, bios, modules }: QemuSettings,
+  { disks = [], floppy, cdrom }: MachineConfig,
+): RunOptions {
+  const disk = disks.flatMap((medium) => medium?.name ?? []);
+  const image = kernel ?? (floppy || cdrom || bios ? undefined : disk.shift());
+  return { image, disk, floppy: floppy?.name, cdrom: cdrom?.name, bios, append, module: modules?.map(fileOfModule) };
 }
 
 /** As in QEMU, standard input reaches COM1 only if that is on standard output too. */
@@ -94,7 +108,7 @@ function load(settings: QemuSettings, options: RunOptions): LoadedGuest {
   }
   const config: MachineConfig = {
     ...insertMedia(settings, files),
-    memorySize: settings.memory ?? QEMU_MEMORY,
+    memorySize: options.memory ?? QEMU_MEMORY,
     kernel,
     commandLine: append,
     modules: modules.map((line) => readWhole(fileOfModule(line), line)),
@@ -103,17 +117,17 @@ function load(settings: QemuSettings, options: RunOptions): LoadedGuest {
     bootOrder: [...new Set([...(bootOrder ?? []), ...DEFAULT_BOOT_ORDER])],
     exitPort: settings.exitPort ?? null,
     powersOffOnReset: settings.noReboot,
-    fillMemory: options.fillMemory,
-    seed: options.seed,
-    engine: options.engine,
+    ...tuningOf(options),
   };
+  const replay = replayOf(options, config);
   return {
     config,
     symbols: [...(kernel ? symbolsOfKernel(kernel) : []), ...readSymbolFiles(options.symbols ?? [])],
     readSource: readSourceFile,
-    inputs: options.replay === undefined ? [] : readRecording(options.replay),
+    inputs: replay.inputs,
     disabledFindings: options.noFinding,
-    warnings: [],
+    panics: options.panic,
+    warnings: replay.warnings,
     close: () => files.close(),
   };
 }
@@ -129,10 +143,10 @@ type Media = { disks: (Medium | undefined)[]; floppy?: Medium; cdrom?: Medium };
 function insertMedia({ drives, isSnapshot: areSnapshots = false }: QemuSettings, files: OpenFiles): Media {
   const media: Media = { disks: [] };
   const ranked = drives.toSorted((a, b) => rank(a) - rank(b));
-  for (const { file, kind, index, isSnapshot = areSnapshots } of ranked) {
+  for (const { file, kind, index, isSnapshot = areSnapshots, isRaw } of ranked) {
     const isFree = (at: number): boolean => !media.disks[at] && !(media.cdrom && at === CD_POSITION);
     const position = index ?? ATA_POSITIONS.find(isFree);
-    const medium = files.open(file, kind !== "cdrom" && !isSnapshot);
+    const medium = files.open(file, kind !== "cdrom" && !isSnapshot, isRaw);
     if (kind !== "disk" && !media[kind]) media[kind] = medium;
     else if (kind === "disk" && position !== undefined && isFree(position)) media.disks[position] = medium;
     else throw new InputError(`the drive for ${file} already holds another image`);

@@ -1,9 +1,9 @@
 // `faultline run`.
-import { loadGuest } from "../host/guest.ts";
 import { OPTIONS, type RunOptions } from "../host/options.ts";
+import { withRecordedOptions } from "../host/replay.ts";
 import { checkResultFiles } from "../host/results.ts";
 import { readArguments, type Usage } from "./arguments.ts";
-import { perform } from "./perform.ts";
+import { loadInTime, perform } from "./perform.ts";
 import { standardOutput } from "./streams.ts";
 import { KEY_HINT } from "./terminal-keys.ts";
 
@@ -12,7 +12,7 @@ const USAGE: Usage<RunOptions> = {
   summary: `Boots a kernel, and explains it if it crashes. With no image and no medium, the sample kernel boots.
 In a terminal, ${KEY_HINT}
 The status is 0 for a clean end, 1 for an exit value other than 0, 2 for wrong usage or an unusable file,
-3 for a triple fault or a hang, 4 for a limit, and 5 if the guest needs something that is not modelled.`,
+3 for a triple fault, a hang or a panic, 4 for a limit, and 5 if the guest needs something that is not modelled.`,
   operand: "image",
   options: OPTIONS,
   examples: [
@@ -24,9 +24,10 @@ The status is 0 for a clean end, 1 for an exit value other than 0, 2 for wrong u
 };
 
 export async function main(args: readonly string[]): Promise<number> {
-  const options = await readArguments(args, USAGE);
-  if (!options) return 0;
-  const guest = loadGuest(options);
+  const given = await readArguments(args, USAGE);
+  if (!given) return 0;
+  const options = withRecordedOptions(given);
+  const guest = loadInTime(options);
   checkResultFiles(options);
   return (await perform(guest, options, { serial: standardOutput, "debug-port": standardOutput })).status;
 }

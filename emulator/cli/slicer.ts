@@ -1,4 +1,5 @@
 // Cuts a run into slices, between which the command looks at the world outside.
+import type { Run } from "../explain/run.ts";
 import { lookInterval, nextLook } from "../machine/looks.ts";
 
 /** Input reaches a busy guest only at these counts, so that the same input gives the same run on any host. */
@@ -11,14 +12,17 @@ export class Slicer {
   /** It shrinks while the guest is slow, as it is under a trace. */
   private stride: number = CHECKPOINTS.furthest;
 
-  /** Calls `run` with the count at which the slice is to end. */
-  slice<Result>(now: number, run: (end: number) => Result): Result {
+  /** Calls `advance` with the count at which the slice is to end. One that takes far too long is cut short. */
+  slice<Result>({ machine, history }: Run, advance: (end: number) => Result): Result {
+    const { now } = machine;
     this.checkpoint = nextLook(now, CHECKPOINTS.nearest, CHECKPOINTS.furthest);
     const interval = lookInterval(now, CHECKPOINTS.nearest, CHECKPOINTS.furthest);
     const began = Date.now();
-    const result = run(Math.min(this.checkpoint, now + this.stride));
-    const isSlow = Date.now() - began > LONGEST_SLICE_MILLISECONDS;
-    this.stride = Math.min(isSlow ? Math.max(this.stride / 2, SHORTEST_STRIDE) : this.stride * 2, interval * 2);
+    const isSlow = (): boolean => Date.now() - began > LONGEST_SLICE_MILLISECONDS;
+    const stopChecking = machine.onProgress.on(() => !history.isSeeking && isSlow() && machine.requestStop());
+    const result = advance(Math.min(this.checkpoint, now + this.stride));
+    stopChecking();
+    this.stride = Math.min(isSlow() ? Math.max(this.stride / 2, SHORTEST_STRIDE) : this.stride * 2, interval * 2);
     return result;
   }
 

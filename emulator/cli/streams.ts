@@ -1,27 +1,34 @@
 // Standard output and error, written directly. Node's streams take long to load, and buffer without a bound.
 import { fstatSync, readFileSync, statSync, writeSync } from "node:fs";
-import { InputError } from "../common/errors.ts";
+import { HostError } from "../common/errors.ts";
 import { KiB } from "../common/sizes.ts";
 import { reasonOf } from "../host/files.ts";
+import { Pipe } from "./pipes.ts";
 
 const BUFFER_SIZE = 64 * KiB;
 const RETRY_MILLISECONDS = 2;
 const LINE_FEED = 0x0a;
 
-/** A write waits for a slow reader, and so holds the guest back. */
+/** What a pipe cannot take at once is sent later: see `drain`. */
 export class Sink {
-  /** Why it takes no more: EPIPE once its reader has gone. Later writes are dropped. */
-  failure: NodeJS.ErrnoException | undefined;
   /** Whether the last byte written ended a line. */
   isAtLineStart = true;
   private readonly buffer = Buffer.allocUnsafeSlow(BUFFER_SIZE);
   private length = 0;
   private lineEnd = 0;
+  /** Null if it is none. It is looked for at the first write. */
+  private pipe: Pipe | null | undefined;
+  private ownFailure: NodeJS.ErrnoException | undefined;
 
   constructor(
     readonly descriptor: number,
     readonly name: string,
   ) {}
+
+  /** Why it takes no more: EPIPE once its reader has gone. Later writes are dropped. */
+  get failure(): NodeJS.ErrnoException | undefined {
+    return this.ownFailure ?? this.pipe?.failure;
+  }
 
   /** Whether it keeps a whole line of bytes. */
   get holdsLine(): boolean {
@@ -69,18 +76,25 @@ export class Sink {
 
   /** Output that is cut short must not pass for the whole. */
   throwIfFailed(): void {
-    if (this.failure) throw new InputError(`cannot write ${this.name}: ${reasonOf(this.failure)}`);
+    if (this.failure) throw new HostError(`cannot write ${this.name}: ${reasonOf(this.failure)}`);
   }
 
   private send(bytes: Uint8Array): void {
-    if (bytes.length > 0) this.isAtLineStart = bytes[bytes.length - 1] === LINE_FEED;
+    if (bytes.length === 0) return;
+    this.isAtLineStart = bytes[bytes.length - 1] === LINE_FEED;
+    if (this.pipe === undefined) this.pipe = Pipe.behind(this.descriptor) ?? null;
+    if (this.pipe) this.pipe.write(bytes);
+    else this.writeAll(bytes);
+  }
+
+  private writeAll(bytes: Uint8Array): void {
     for (let done = 0; done < bytes.length && !this.failure; ) {
       try {
         done += writeSync(this.descriptor, bytes, done);
       } catch (error) {
         const failure = error as NodeJS.ErrnoException;
         if (failure.code === "EAGAIN") Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MILLISECONDS);
-        else this.failure = failure;
+        else this.ownFailure = failure;
       }
     }
   }

@@ -52,6 +52,7 @@ export function guestFiles(guest: Guest, stops: Stops = {}): Files {
     sources: sourcesOf(guest).map(([path, text]) => addBytes(path, Buffer.from(text))),
     inputs: guest.inputs ?? [],
     disabledFindings: guest.disabledFindings ?? [],
+    panics: guest.panics,
     stops,
   };
   // JSON has no Infinity, which is how often a bad sector fails.

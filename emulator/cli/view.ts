@@ -7,8 +7,9 @@ import { type LoadedGuest, loadGuest } from "../host/guest.ts";
 import { path, portNumber, yesOrNo } from "../host/option-values.ts";
 import { OPTIONS, type RunOptions } from "../host/options.ts";
 import { packageFile } from "../host/package.ts";
+import { withRecordedOptions } from "../host/replay.ts";
 import { readArguments, type Usage } from "./arguments.ts";
-import { afterSeconds } from "./event-loop.ts";
+import { atDeadline, deadlineOf } from "./event-loop.ts";
 import { standardError } from "./streams.ts";
 import { ViewServer } from "./view-server.ts";
 import { type Files, guestFiles, pageFiles, writeSite } from "./view-site.ts";
@@ -21,7 +22,7 @@ const OPENERS: Readonly<Record<string, string>> = { darwin: "open", win32: "expl
 // biome-ignore format: a list
 const RUN_OPTIONS = [
   "image", "memory", "disk", "floppy", "cdrom", "bios", "append", "module", "symbols", "define",
-  "fillMemory", "seed", "engine", "noFinding", "replay", "until", "maxInstructions",
+  "fillMemory", "seed", "mips", "tlb", "engine", "noFinding", "panic", "replay", "until", "maxInstructions",
 ] as const;
 type RunOption = (typeof RUN_OPTIONS)[number];
 
@@ -54,8 +55,9 @@ const USAGE: Usage<ViewOptions> = {
 };
 
 export async function main(args: readonly string[]): Promise<number> {
-  const options = await readArguments(args, USAGE);
-  if (!options) return 0;
+  const given = await readArguments(args, USAGE);
+  if (!given) return 0;
+  const options = withRecordedOptions(given);
   const page = pageFiles(packageFile("dist/web"));
   const stops = { until: options.until, maxInstructions: options.maxInstructions };
   let guest = loadBootable(options);
@@ -75,7 +77,7 @@ export async function main(args: readonly string[]): Promise<number> {
   const address = await server.listen(...(options.port === undefined ? [USUAL_PORT, ANY_PORT] : [options.port]));
   standardError.write(`Faultline is at ${address} until you press Ctrl-C.\n`);
   if (process.stderr.isTTY && !options.noBrowser) openBrowser(address);
-  const timeUp = new Promise<void>((resolve) => afterSeconds(options.timeout, resolve));
+  const timeUp = new Promise<void>((resolve) => atDeadline(deadlineOf(options), resolve));
   await Promise.race([once(process, "SIGINT"), once(process, "SIGTERM"), timeUp]);
   server.close();
   return 0;

@@ -2,7 +2,7 @@ import type { Size } from "../common/sizes.ts";
 import { Area } from "../memory/arena.ts";
 import { LinearMemory } from "../memory/linear.ts";
 import { Mmu } from "../memory/mmu.ts";
-import { Access } from "../memory/page.ts";
+import { Access, Page } from "../memory/page.ts";
 import type { PhysicalMemory } from "../memory/physical.ts";
 import { maskOf } from "./bits.ts";
 import { Counter } from "./counter.ts";
@@ -10,7 +10,7 @@ import { DebugRegisters } from "./debug-registers.ts";
 import { type Context, CpuEvents, type Delivery, type Mode } from "./events.ts";
 import { Fault, generalProtection, Vector } from "./fault.ts";
 import { Flag, Flags } from "./flags.ts";
-import { Kind, type Operand } from "./instruction.ts";
+import { Kind, MAX_LENGTH, type Operand } from "./instruction.ts";
 import { Cr0, Reg, Seg, Word } from "./registers.ts";
 import { Right, Segment, SegmentWord, segmentWord } from "./segment.ts";
 
@@ -77,7 +77,9 @@ export class Cpu {
     this.segments = Array.from({ length: Seg.NewStack + 1 }, (_, index) => new Segment(this.words, index));
     this.cs = this.segments[Seg.CS];
     this.ss = this.segments[Seg.SS];
-    this.mmu = new Mmu(memory);
+    this.mmu = new Mmu(memory, () =>
+      [0, MAX_LENGTH - 1].map((offset) => (this.instructionAddress + offset) >>> Page.Shift),
+    );
     this.linear = new LinearMemory(this.mmu, (linear, access) => {
       throw this.pageFault(linear, access);
     });

@@ -69,6 +69,8 @@ export class CpuEvents {
   readonly newCode = new Signal<ExecutionEvent>();
   /** Before every instruction. While it has a listener, the machine takes single steps. */
   readonly step = new Signal<ExecutionEvent>();
+  /** The time-stamp counter was read. */
+  readonly timeStamp = new Signal<void>();
   /** `xchg bx, bx`, Bochs's magic breakpoint. */
   readonly magicBreak = new Signal<void>();
 }

@@ -78,7 +78,8 @@ export class Journey {
         if (this.hits.length > 0) return { reason: "hit" };
         if (stop.kind === "until") return { reason: "text" };
         if (stop.kind === "idle" && !isReached && machine.now < until) {
-          const mayWake = options.waitsForInput() && stop.wakesOnInput && stop.how !== "faulting";
+          const mayWake =
+            options.waitsForInput() && stop.wakesOnInput && (stop.how === "halted" || stop.how === "spinning");
           if (idleness || !mayWake) return { reason: "stopped", stop };
           yield "waiting";
         }

@@ -1,10 +1,10 @@
 // The MC146818 real-time clock and its battery-backed RAM. The time is brought up to date when somebody looks.
 import { KiB, MiB, type Size } from "../common/sizes.ts";
 import { fromBcd, toBcd } from "./bcd.ts";
-import { cyclesAt, mostJitter, timeOf } from "./crystal.ts";
+import { cyclesAt, jittered, SECOND, timeOf } from "./crystal.ts";
 import type { Disk } from "./disk.ts";
 import { FLOATING } from "./port-bus.ts";
-import { type Clock, type Line, type Registers, type Stateful, TICKS_PER_SECOND, type Timer } from "./wiring.ts";
+import type { Clock, Line, Registers, Stateful, Timer } from "./wiring.ts";
 
 const HERTZ = 32_768;
 /** "Update in progress" shows for 244 µs before each second. */
@@ -130,6 +130,11 @@ export class Cmos implements Registers, Stateful<CmosState> {
   /** Whether IRQ 8 is going to rise with no help from the guest. */
   get willInterrupt(): boolean {
     return this.timer.deadline !== Infinity;
+  }
+
+  /** The RAM, without the flags that time sets. */
+  get settings(): Uint8Array {
+    return this.state.ram.with(Register.C, 0);
   }
 
   read(offset: number): number {
@@ -260,7 +265,7 @@ export class Cmos implements Registers, Stateful<CmosState> {
   /** Sets the flags of everything that has happened since the last look, and advances the calendar. */
   private catchUp(): void {
     const { state } = this;
-    const now = cyclesAt(this.clock.now, HERTZ);
+    const now = cyclesAt(this.clock, HERTZ);
     const update = this.nextUpdate();
     if (this.nextPeriodic() <= now) state.ram[Register.C] |= Interrupt.Periodic;
     if (update <= now) {
@@ -283,8 +288,7 @@ export class Cmos implements Registers, Stateful<CmosState> {
       this.timer.cancel();
       return;
     }
-    const time = timeOf(next, HERTZ);
-    this.timer.at(time + this.clock.jitter(mostJitter(time - this.clock.now)));
+    this.timer.at(jittered(this.clock, timeOf(this.clock, HERTZ, next)));
   }
 
   private takeFlags(): number {
@@ -296,7 +300,8 @@ export class Cmos implements Registers, Stateful<CmosState> {
 
   /** The first update comes half a second after the divider is released. */
   private writeA(value: number): void {
-    if (!this.dividerRuns) this.state.phase = cyclesAt(this.clock.now + TICKS_PER_SECOND / 2, HERTZ);
+    const { clock } = this;
+    if (!this.dividerRuns) this.state.phase = cyclesAt(clock, HERTZ, clock.now + clock.ticks(SECOND / 2));
     this.state.ram[Register.A] = value & ~A.UpdateInProgress;
   }
 

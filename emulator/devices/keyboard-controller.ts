@@ -170,7 +170,8 @@ export class KeyboardController implements Stateful<KeyboardControllerState> {
 
   private expectKey(delay: number): void {
     if (this.keyboard.queued === 0 || !this.hasRoomForKey || this.pace.deadline !== Infinity) return;
-    this.pace.at(this.wiring.clock.now + delay);
+    const { clock } = this.wiring;
+    this.pace.at(clock.now + clock.ticks(delay));
   }
 
   private offerKey(): void {

@@ -2,8 +2,8 @@
 import { Unsupported } from "../common/errors.ts";
 import type { Size } from "../common/sizes.ts";
 import { type ApicReceiver, Delivery, isVirtualWire, Message, partOfRegister } from "./apic-message.ts";
-import { mostJitter } from "./crystal.ts";
-import { type Clock, type Line, type Registers, type Stateful, TICKS_PER_SECOND, type Timer } from "./wiring.ts";
+import { jittered } from "./crystal.ts";
+import type { Clock, Line, Registers, Stateful, Timer } from "./wiring.ts";
 
 export const LOCAL_APIC_ADDRESS = 0xfee0_0000;
 
@@ -70,7 +70,7 @@ const UNSUPPORTED_DELIVERIES: Readonly<Record<number, string | undefined>> = {
   [Delivery.Init]: "an INIT",
 };
 /** The timer's bus runs at 1 GHz, as in QEMU, for which kernels that never calibrate it chose their counts. */
-const BUS_CYCLES_PER_TICK = 1_000_000_000 / TICKS_PER_SECOND;
+const BUS_MEGAHERTZ = 1000;
 
 interface LocalApicState {
   registers: Uint32Array;
@@ -309,7 +309,7 @@ export class LocalApic implements Registers, ApicReceiver, Stateful<LocalApicSta
   }
 
   private get counted(): number {
-    return Math.floor(((this.clock.now - this.state.start) * BUS_CYCLES_PER_TICK) / this.divisor);
+    return Math.floor(((this.clock.now - this.state.start) * BUS_MEGAHERTZ) / (this.clock.mips * this.divisor));
   }
 
   private get currentCount(): number {
@@ -333,7 +333,7 @@ export class LocalApic implements Registers, ApicReceiver, Stateful<LocalApicSta
       this.timer.cancel();
       return;
     }
-    const time = this.state.start + Math.ceil(((this.counted + count) * this.divisor) / BUS_CYCLES_PER_TICK);
-    this.timer.at(time + this.clock.jitter(mostJitter(time - this.clock.now)));
+    const cycles = (this.counted + count) * this.divisor;
+    this.timer.at(jittered(this.clock, this.state.start + Math.ceil((cycles * this.clock.mips) / BUS_MEGAHERTZ)));
   }
 }

@@ -152,6 +152,11 @@ export class Pic implements Stateful<PicState> {
     return this.save();
   }
 
+  /** The vector on which IRQ 0 arrives. */
+  get timerVector(): number {
+    return this.state.master.vectorBase;
+  }
+
   reset(): void {
     this.state = { master: powerOnState(), slave: powerOnState() };
     this.update();

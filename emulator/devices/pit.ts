@@ -1,6 +1,6 @@
 // The 8254 interval timer, and port 0x61, which gates its channel 2 and shows that channel's output.
 import type { Size } from "../common/sizes.ts";
-import { cyclesAt, mostJitter, timeOf } from "./crystal.ts";
+import { cyclesAt, jittered, timeOf } from "./crystal.ts";
 import { Counter, type CounterState } from "./pit-counter.ts";
 import { FLOATING } from "./port-bus.ts";
 import type { Clock, Line, Registers, Stateful, Timer } from "./wiring.ts";
@@ -40,11 +40,15 @@ export class Pit implements Registers, Stateful<PitState> {
 
   /** Whether channel 0's output is going to rise again. */
   get willInterrupt(): boolean {
-    return this.timer.deadline !== Infinity || this.counters[0].nextRise() !== Infinity;
+    return this.isTimerRunning || this.counters[0].nextRise() !== Infinity;
+  }
+
+  get isTimerRunning(): boolean {
+    return this.timer.deadline !== Infinity;
   }
 
   resume(): void {
-    if (this.timer.deadline === Infinity) this.schedule();
+    if (!this.isTimerRunning) this.schedule();
   }
 
   read(offset: number): number {
@@ -80,7 +84,7 @@ export class Pit implements Registers, Stateful<PitState> {
   }
 
   private get cycle(): number {
-    return cyclesAt(this.clock.now, HERTZ);
+    return cyclesAt(this.clock, HERTZ);
   }
 
   private readBack(command: number): void {
@@ -110,8 +114,7 @@ export class Pit implements Registers, Stateful<PitState> {
       this.timer.cancel();
       return;
     }
-    const time = timeOf(rise, HERTZ);
-    this.timer.at(time + this.clock.jitter(mostJitter(time - this.clock.now)));
+    this.timer.at(jittered(this.clock, timeOf(this.clock, HERTZ, rise)));
   }
 
   private readPortB(): number {

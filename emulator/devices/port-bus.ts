@@ -26,6 +26,8 @@ const EMPTY: Block = { base: 0, registers: { read: () => FLOATING, write: () => 
 export class PortBus {
   /** A write is announced before the device sees it, a read once its value is known. */
   readonly accesses = new Signal<PortAccess>();
+  /** How many there have been, replays included. */
+  accessCount = 0;
   private readonly blocks: Block[] = [EMPTY];
   private readonly blockOfPort = new Uint8Array(PORTS);
 
@@ -37,6 +39,7 @@ export class PortBus {
 
   /** A 4-byte result is signed. */
   read(port: number, size: Size): number {
+    this.accessCount++;
     const block = this.blocks[this.blockOfPort[port]];
     const value = size <= block.widest ? block.registers.read(port - block.base, size) : this.readBytes(port, size);
     if (this.accesses.active) this.accesses.emit({ direction: "in", port, size, value: truncate(value, size) >>> 0 });
@@ -44,6 +47,7 @@ export class PortBus {
   }
 
   write(port: number, size: Size, untruncated: number): void {
+    this.accessCount++;
     const value = truncate(untruncated, size);
     if (this.accesses.active) this.accesses.emit({ direction: "out", port, size, value: value >>> 0 });
     const block = this.blocks[this.blockOfPort[port]];

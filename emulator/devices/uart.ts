@@ -2,16 +2,9 @@
 // byte at a time, only while the guest is polling or has its interrupt enabled; so none is lost to a late start, an
 // overrun or a cleared FIFO.
 import type { Size } from "../common/sizes.ts";
-import { MILLISECOND } from "./crystal.ts";
+import { MILLISECOND, SECOND } from "./crystal.ts";
 import { InputQueue, type InputQueueState } from "./input-queue.ts";
-import {
-  type Clock,
-  type InterruptRequest,
-  type Registers,
-  type Stateful,
-  TICKS_PER_SECOND,
-  type Timer,
-} from "./wiring.ts";
+import type { Clock, InterruptRequest, Registers, Stateful, Timer } from "./wiring.ts";
 
 const Register = {
   Data: 0,
@@ -130,7 +123,7 @@ export class Uart implements Registers, Stateful<UartState> {
     this.chip.offering = false;
     this.chip.polls = 0;
     this.receiverChanged();
-    this.expectInput(SETTLING_TIME);
+    this.expectInput(this.clock.ticks(SETTLING_TIME));
   }
 
   read(offset: number): number {
@@ -201,7 +194,7 @@ export class Uart implements Registers, Stateful<UartState> {
   }
 
   private get characterTime(): number {
-    return Math.ceil((TICKS_PER_SECOND * BITS_PER_CHARACTER * (this.chip.divisor || 1)) / FASTEST_BAUD);
+    return Math.ceil((this.clock.ticks(SECOND) * BITS_PER_CHARACTER * (this.chip.divisor || 1)) / FASTEST_BAUD);
   }
 
   private get isLoopback(): boolean {
@@ -260,7 +253,7 @@ export class Uart implements Registers, Stateful<UartState> {
 
   private arrive(): void {
     if (this.irq.isHeard()) this.offer();
-    else this.expectInput(MILLISECOND);
+    else this.expectInput(this.clock.ticks(MILLISECOND));
   }
 
   private offer(): void {
@@ -343,7 +336,8 @@ export class Uart implements Registers, Stateful<UartState> {
     chip.interruptEnable = value;
     if (newlyEnabled & Enable.TransmitterEmpty) chip.transmitterEmptied = true;
     // A driver that switches this interrupt off and on all the time must not put its input off for ever.
-    if (newlyEnabled & Enable.Received && this.arrival.deadline === Infinity) this.expectInput(SETTLING_TIME);
+    if (newlyEnabled & Enable.Received && this.arrival.deadline === Infinity)
+      this.expectInput(this.clock.ticks(SETTLING_TIME));
     this.update();
   }
 

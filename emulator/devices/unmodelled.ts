@@ -20,7 +20,7 @@ export function floppyController(clock: Clock, interruptIsHeard: () => boolean):
     write: (offset, _size, value) => {
       const isOutput = offset === Floppy.DigitalOutput;
       // Loaders stop the motor by writing 0, so a reset that is not released at once means nothing.
-      if (isOutput && !(value & FLOPPY_NOT_RESET)) pulse.at(clock.now + LONGEST_RESET_PULSE);
+      if (isOutput && !(value & FLOPPY_NOT_RESET)) pulse.at(clock.now + clock.ticks(LONGEST_RESET_PULSE));
       const endsPulse = isOutput && value & FLOPPY_NOT_RESET && pulse.deadline !== Infinity;
       if (offset === Floppy.Data || (endsPulse && interruptIsHeard())) {
         throw new Unsupported("the floppy controller (floppies work through the BIOS, with int 13h)");

@@ -1,6 +1,7 @@
 // The VGA in its colour text modes. The text itself is ordinary RAM, so the guest writes it at full speed.
 import { Unsupported } from "../common/errors.ts";
 import { hexDigits } from "../common/format.ts";
+import { Signal } from "../common/signal.ts";
 import { KiB, type Size } from "../common/sizes.ts";
 import { CODE_PAGE_437 } from "./code-page-437.ts";
 import { cyclesAt } from "./crystal.ts";
@@ -137,9 +138,13 @@ function mode3(): VgaState {
   };
 }
 
+const CELLS = TEXT_SIZE / CELL_SIZE;
+
 export class Vga implements Registers, Stateful<VgaState> {
   /** A character and an attribute for each cell. For reading only: writes go through the memory. */
   readonly text: Uint8Array;
+  /** Other cells have come into view. */
+  readonly viewMoved = new Signal<void>();
   private state = mode3();
 
   constructor(
@@ -170,6 +175,21 @@ export class Vga implements Registers, Stateful<VgaState> {
   /** The text on display, without the spaces that end each row. */
   rows(): string[] {
     return this.mapCells((code) => CODE_PAGE_437[code]).map((row) => row.join("").trimEnd());
+  }
+
+  /** The cells of the text memory that show from one place on the screen up to another, counted row by row. */
+  cellsOnDisplay(first: number, end: number): number[] {
+    const { columns, stride } = this;
+    const start = this.crtcWord(Crtc.StartAddress);
+    const cells: number[] = [];
+    for (let at = first; at < end; at++)
+      cells.push((start + Math.floor(at / columns) * stride + (at % columns)) % CELLS);
+    return cells;
+  }
+
+  /** The row in which a cell would show, if the screen were tall enough. */
+  rowOf(cell: number): number {
+    return Math.floor(((cell - this.crtcWord(Crtc.StartAddress)) & (CELLS - 1)) / (this.stride || this.columns));
   }
 
   screen(): Screen {
@@ -250,9 +270,12 @@ export class Vga implements Registers, Stateful<VgaState> {
       case Port.CrtcIndex:
         crtc.index = value;
         break;
-      case Port.Crtc:
+      case Port.Crtc: {
+        const start = this.crtcWord(Crtc.StartAddress);
         this.writeCrtc(crtc.index, value);
+        if (start !== this.crtcWord(Crtc.StartAddress)) this.viewMoved.emit();
         break;
+      }
       case Port.DacMask:
         dac.mask = value;
         break;
@@ -304,19 +327,13 @@ export class Vga implements Registers, Stateful<VgaState> {
   }
 
   private mapCells<Result>(convert: (code: number, attribute: number) => Result): Result[][] {
-    const { columns, height, stride } = this;
+    const { columns, height } = this;
     const text = this.state.textAside ?? this.text;
-    const start = this.crtcWord(Crtc.StartAddress);
-    const rows: Result[][] = [];
-    for (let row = 0; row < height; row++) {
-      const cells: Result[] = [];
-      for (let column = 0; column < columns; column++) {
-        const at = ((start + row * stride + column) * CELL_SIZE) % TEXT_SIZE;
-        cells.push(convert(text[at], text[at + 1]));
-      }
-      rows.push(cells);
-    }
-    return rows;
+    return Array.from({ length: height }, (_, row) =>
+      this.cellsOnDisplay(row * columns, (row + 1) * columns).map((cell) =>
+        convert(text[cell * CELL_SIZE], text[cell * CELL_SIZE + 1]),
+      ),
+    );
   }
 
   /** A colour goes through the attribute controller's palette, and then through the DAC's. */
@@ -338,7 +355,7 @@ export class Vga implements Registers, Stateful<VgaState> {
   }
 
   private beamStatus(): number {
-    const position = cyclesAt(this.clock.now, Beam.Hertz);
+    const position = cyclesAt(this.clock, Beam.Hertz);
     const line = Math.floor(position / Beam.Width) % Beam.Height;
     const blanking = line >= Beam.ShownHeight || position % Beam.Width >= Beam.ShownWidth;
     const retracing = line >= Beam.RetraceLine && line < Beam.RetraceLine + RETRACE_LINES;

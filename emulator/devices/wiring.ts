@@ -1,12 +1,14 @@
 // What a chip can be wired to. A device gets these, and never the machine.
 import type { Size } from "../common/sizes.ts";
 
-/** Time is the instruction count, at this nominal rate. */
-export const TICKS_PER_SECOND = 100_000_000;
-
+/** Time is the instruction count. */
 export interface Clock {
+  /** Millions of instructions a second, which is the number of ticks in a microsecond. */
+  readonly mips: number;
   /** Ticks since power-on: a whole number that outgrows 32 bits. */
   readonly now: number;
+  /** How many ticks a length of time has. */
+  ticks(microseconds: number): number;
   /** Devices create their timers in their constructors. The clock's snapshot holds the deadlines. */
   timer(onExpiry: () => void): Timer;
   /** A repeatable delay from 0 to `most` ticks, drawn from the run's seed. Without a seed it is 0. */

@@ -22,6 +22,7 @@ import { watchLoads } from "./mistakes/loading.ts";
 import { codeUnmapped, deniedByDirectory, reviewMovedCode, systemTableUnmapped } from "./mistakes/mappings.ts";
 import { malformedTables, reviewFrames, watchTables } from "./mistakes/page-tables.ts";
 import { reviewCascade, reviewEoi, watchPic } from "./mistakes/pic.ts";
+import { reviewRebootLoop } from "./mistakes/reboots.ts";
 import { danglingSelector, reviewSelectors, staleSegment, watchLoaderGdt } from "./mistakes/segments.ts";
 import { reviewStack, stackOffItsPages } from "./mistakes/stacks.ts";
 import { watchTlb } from "./mistakes/stale-tlb.ts";
@@ -83,4 +84,5 @@ export const REVIEWS: readonly Review[] = [
   reviewEoi,
   reviewCascade,
   reviewFaultLoop,
+  reviewRebootLoop,
 ];

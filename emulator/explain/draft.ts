@@ -43,7 +43,10 @@ export function isBreakdown({ severity }: Draft): boolean {
 }
 
 /** The root cause, then other errors, then warnings; each kind once, and none that only follows from the root cause. */
-export function rank(drafts: readonly DatedDraft[], hasFailed: boolean): { draft: Draft; level: Level }[] {
+export function rank<Dated extends DatedDraft>(
+  drafts: readonly Dated[],
+  hasFailed: boolean,
+): { draft: Dated; level: Level }[] {
   const inOrder = drafts.toSorted((a, b) => a.onset - b.onset);
   const breakdown = inOrder.find(isBreakdown);
   const isAside = (draft: DatedDraft): boolean =>

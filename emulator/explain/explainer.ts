@@ -1,26 +1,33 @@
 import { Flag } from "../cpu/flags.ts";
-import { isEmptyLoop } from "../machine/empty-loop.ts";
 import type { History } from "../machine/history.ts";
+import { isEmptyLoop } from "../machine/idle/empty-loop.ts";
+import { wakesOnInput } from "../machine/idle/wake.ts";
 import type { Machine, Stop } from "../machine/machine.ts";
 import type { Symbols } from "../symbols/symbols.ts";
-import { currentBlame } from "./blame.ts";
-import { DIAGNOSES, REVIEWS, WATCHERS } from "./catalogue.ts";
-import { findCrash, isBeyondHope, isDoubleFault } from "./crash.ts";
-import { type DatedDraft, type Draft, isBreakdown, rank } from "./draft.ts";
+import { WATCHERS } from "./catalogue.ts";
 import { RecentExceptions } from "./exceptions.ts";
-import type { Explanation, Finding, FindingId, Level } from "./finding.ts";
+import type { Explanation, FindingId, Story } from "./finding.ts";
 import { Inquiry, type Situation } from "./inquiry.ts";
+import { Investigation } from "./investigation.ts";
 import { Journal } from "./journal.ts";
 import { watchFaultLoops } from "./mistakes/fault-loops.ts";
-import { tellStory } from "./story.ts";
+import { PanicRoutines } from "./panic/routines.ts";
+import { storyAt } from "./story.ts";
 
 interface ExplainerOptions {
   readonly disabled?: readonly FindingId[];
+  /** More routines that count as a panic. */
+  readonly panics?: readonly string[];
 }
 
 /** Watches a run for mistakes, and says what went wrong. Create it after `powerOn`, and after the History. */
 export class Explainer {
+  /** Asked now and then during a search for mistakes. Once it says yes, the search makes do with what it has found. */
+  mustStop = (): boolean => false;
+  /** The same for a search that has replayed this much. */
+  mostWork = Number.POSITIVE_INFINITY;
   private readonly journal: Journal;
+  private readonly routines: PanicRoutines;
   private readonly exceptions: RecentExceptions;
   /** The last stop as stuck, which had to be explained before it could be made. */
   private stuck: { readonly stop: Stop; readonly time: number; readonly explanation: Explanation } | undefined;
@@ -36,6 +43,7 @@ export class Explainer {
   ) {
     this.journal = new Journal(machine);
     this.exceptions = new RecentExceptions(this.journal);
+    this.routines = new PanicRoutines(this.journal, symbols, options.panics ?? []);
     for (const watch of WATCHERS) watch(this.journal);
     watchFaultLoops(this.journal, this.exceptions);
     this.journal.rewound.on((time) => this.rewind(time));
@@ -65,27 +73,27 @@ export class Explainer {
     return (isKnown && this.stuck?.explanation) || this.investigate(this.assess(stop, hasFailed)).explanation;
   }
 
+  /** Where the guest is, or where it took its last step. */
+  whereabouts(): Story {
+    const inquiry = this.inquire(this.assess({ kind: "time" }, false));
+    const summary = `the guest ${this.machine.ending ? "ended" : "was"} here`;
+    const story = inquiry.within(() => storyAt(inquiry, inquiry.lastStep, "running", summary));
+    return story ?? storyAt(inquiry, inquiry.present, "running", summary);
+  }
+
   dispose(): void {
     this.journal.dispose();
   }
 
   private investigate(situation: Situation): { explanation: Explanation; hasBrokenDown: boolean } {
-    const inquiry = new Inquiry(this.journal, this.history, this.symbols, situation);
-    try {
-      const isAtRest = situation.state !== "running" || isEmptyLoop(this.machine.cpu);
-      const crash = findCrash(inquiry, this.exceptions);
-      situation.crash = crash;
-      const hasCrashed = crash !== undefined && (isAtRest || isBeyondHope(crash, inquiry));
-      situation.hasFailed ||= hasCrashed;
-      const drafts = [...this.confirmSuspicions(inquiry), ...(hasCrashed ? this.diagnose(inquiry) : [])];
-      const ranked = rank([...drafts, ...this.review(inquiry)], situation.hasFailed);
-      const findings = ranked.map(({ draft, level }) => complete(inquiry, draft, level));
-      const isHang = situation.state === "idle" && findings.some(({ level }) => level === "error");
-      const hasBrokenDown = ranked.some(({ draft }) => isBreakdown(draft));
-      return { explanation: { findings, story: tellStory(inquiry, hasCrashed), isHang }, hasBrokenDown };
-    } finally {
-      inquiry.close();
-    }
+    const { exceptions, routines, options } = this;
+    return new Investigation(this.inquire(situation), exceptions, routines, options.disabled ?? []).conclude();
+  }
+
+  private inquire(situation: Situation): Inquiry {
+    const lastWork = this.machine.work + this.mostWork;
+    const mustStop = (): boolean => this.machine.work > lastWork || this.mustStop();
+    return new Inquiry(this.journal, this.history, this.symbols, situation, mustStop);
   }
 
   private rewind(time: number): void {
@@ -102,66 +110,21 @@ export class Explainer {
       const isClean = ending.outcome === "power-off" || (ending.outcome === "exit" && ending.value === 0);
       return { state: "ended", hasFailed: hasFailed || !isClean, crash: undefined };
     }
-    if (stop.kind !== "idle") return { state: "running", hasFailed, crash: undefined };
+    if (stop.kind !== "idle") return { state: "running", poll: this.machine.endlessPoll, hasFailed, crash: undefined };
     // A loop that tests something was meant to end.
     const isParked = cpu.activity === "halted" && !cpu.flags.has(Flag.Interrupt);
     const waitsInVain = !stop.wakesOnInput && !isParked && !isEmptyLoop(cpu);
-    return { state: "idle", hasFailed: hasFailed || waitsInVain, crash: undefined };
+    return { state: "idle", idle: stop, hasFailed: hasFailed || waitsInVain, crash: undefined };
   }
 
   private confirmStuck(): Stop | undefined {
     const { machine } = this;
     if (machine.now < this.trustedUntil || machine.inputs.nextTime < Number.POSITIVE_INFINITY) return undefined;
     const how = machine.cpu.activity === "halted" ? "halted" : "spinning";
-    const wakesOnInput = machine.cpu.flags.has(Flag.Interrupt) && machine.board.wakeSources().input;
-    const stop: Stop = { kind: "idle", how, wakesOnInput };
+    const stop: Stop = { kind: "idle", how, wakesOnInput: wakesOnInput(machine) };
     const { explanation, hasBrokenDown } = this.investigate(this.assess(stop, true));
     if (!hasBrokenDown) this.trustedUntil = 4 * machine.now;
     this.stuck = hasBrokenDown ? { stop, time: machine.now, explanation } : undefined;
     return this.stuck?.stop;
   }
-
-  private confirmSuspicions(inquiry: Inquiry): DatedDraft[] {
-    const drafts: DatedDraft[] = [];
-    const settled = new Set<string>();
-    for (const { topic, time, confirm } of this.journal.suspicions) {
-      if (time >= inquiry.present || settled.has(topic)) continue;
-      const found = this.accept(inquiry, confirm(inquiry, time), time);
-      if (found.length > 0) settled.add(topic);
-      drafts.push(...found);
-      if (found[0]?.severity === "fatal") break;
-    }
-    return drafts;
-  }
-
-  /** The first exception that can be explained is the cause of the others. */
-  private diagnose(inquiry: Inquiry): DatedDraft[] {
-    for (const trouble of inquiry.situation.crash?.troubles ?? []) {
-      for (const diagnosis of isDoubleFault(trouble) ? [] : DIAGNOSES) {
-        inquiry.goto(trouble.time);
-        const draft = diagnosis(inquiry, trouble);
-        if (draft) return this.accept(inquiry, draft, trouble.time);
-      }
-    }
-    return [];
-  }
-
-  private review(inquiry: Inquiry): DatedDraft[] {
-    return REVIEWS.flatMap((review) => {
-      inquiry.goto(inquiry.present);
-      return this.accept(inquiry, review(inquiry), inquiry.present);
-    });
-  }
-
-  private accept({ situation }: Inquiry, draft: Draft | undefined, noticed: number): DatedDraft[] {
-    if (!draft || this.options.disabled?.includes(draft.id)) return [];
-    const onset = draft.onset ?? noticed;
-    if (draft.severity === "fatal") situation.breakdown = Math.min(situation.breakdown ?? onset, onset);
-    return [{ ...draft, onset }];
-  }
-}
-
-function complete(inquiry: Inquiry, { id, message, details, help, culprit, shift }: Draft, level: Level): Finding {
-  inquiry.goto(culprit);
-  return { id, level, message, details, help, blame: currentBlame(inquiry.view, shift) };
 }

@@ -39,6 +39,8 @@ export const FINDING_IDS = [
   "stale-tlb",
   "stack-overflow",
   "disk-busy",
+  "reboot-loop",
+  "panic",
 ] as const;
 
 export type FindingId = (typeof FINDING_IDS)[number];
@@ -60,6 +62,8 @@ export interface Place {
   /** The text of that line. */
   readonly source?: string;
   readonly disassembly?: string;
+  /** In a list of callers: this one made no call, but was interrupted, or raised an exception, in this ring. */
+  readonly interruptedInRing?: number;
 }
 
 export interface Blame extends Place {
@@ -111,7 +115,9 @@ export interface Explanation {
   /** The root cause first. */
   readonly findings: readonly Finding[];
   /** Absent when the guest ended of its own accord, with nothing to tell. */
-  readonly story: Story | undefined;
+  readonly story?: Story;
   /** The guest is idle, and a finding says that it did not mean to be: the outcome is `hang`, not `halt`. */
   readonly isHang: boolean;
+  /** Time ran out, so there may be more to find. */
+  readonly isCutShort?: true;
 }

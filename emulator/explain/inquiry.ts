@@ -4,7 +4,9 @@ import { all, type Unsubscribe } from "../common/signal.ts";
 import type { Cpu } from "../cpu/cpu.ts";
 import type { Instruction } from "../cpu/instruction.ts";
 import type { History } from "../machine/history.ts";
-import type { Machine, Snapshot } from "../machine/machine.ts";
+import type { Loop } from "../machine/idle/loop-detector.ts";
+import type { Idle, Machine } from "../machine/machine.ts";
+import type { Snapshot } from "../machine/snapshot.ts";
 import { GuestView } from "../symbols/guest-view.ts";
 import type { Symbols } from "../symbols/symbols.ts";
 import type { Crash } from "./crash.ts";
@@ -29,12 +31,19 @@ export interface Situation {
   /** It is still going, nothing more will happen to it, or it said that it was done. */
   state: "running" | "idle" | "ended";
   hasFailed: boolean;
+  /** How it is idle, if it is. */
+  readonly idle?: Idle;
+  /** Set if it is still going, and proved to poll for ever. */
+  readonly poll?: Loop;
   crash: Crash | undefined;
   /** When the earliest fatal mistake found so far took effect. What came later is of no interest. */
   breakdown?: number;
 }
 
-/** One explanation's travels in time. `close` puts the machine back. */
+/** Thrown out of any question once the inquiry has to stop. */
+class OutOfTime extends Error {}
+
+/** One explanation's travels in time. They happen `within`, which puts the machine back. */
 export class Inquiry {
   readonly machine: Machine;
   readonly cpu: Cpu;
@@ -48,6 +57,7 @@ export class Inquiry {
     private readonly history: History,
     readonly symbols: Symbols,
     readonly situation: Situation,
+    private readonly mustStop: () => boolean,
   ) {
     this.machine = journal.machine;
     this.cpu = journal.cpu;
@@ -55,12 +65,30 @@ export class Inquiry {
     this.present = this.machine.now;
   }
 
+  /** The last moment at which the guest can be looked at: before the step that switched it off or reset it. */
+  get lastStep(): number {
+    const { state, idle } = this.situation;
+    return state === "ended" || idle?.how === "rebooting" ? this.present - 1 : this.present;
+  }
+
   get start(): number {
     return this.history.start;
   }
 
-  close(): void {
-    this.goto(this.present);
+  /** Undefined if time ran out before the work was done. */
+  within<Result>(work: () => Result): Result | undefined {
+    const stopChecking = this.machine.onProgress.on(() => {
+      if (this.mustStop()) throw new OutOfTime();
+    });
+    try {
+      return work();
+    } catch (error) {
+      if (error instanceof OutOfTime) return undefined;
+      throw error;
+    } finally {
+      stopChecking();
+      this.goto(this.present);
+    }
   }
 
   /** Takes the machine to just before the step at a count. */

@@ -109,9 +109,9 @@ export class Journal {
     this.keep(all(start?.changed.on(update), end.changed.on(update), () => unsubscribe?.()));
   }
 
-  suspect(topic: string, confirm: Suspicion["confirm"]): void {
+  suspect(topic: string, confirm: Suspicion["confirm"], most = MOST_SUSPICIONS): void {
     const earlier = this.suspicions.filter((suspicion) => suspicion.topic === topic);
-    if (earlier.length < MOST_SUSPICIONS) this.suspicions.push({ topic, time: this.machine.now, confirm });
+    if (earlier.length < most) this.suspicions.push({ topic, time: this.machine.now, confirm });
   }
 
   /** Adds a check that is made at every look, and says whether the guest seems stuck for good. */

@@ -18,22 +18,26 @@ export function currentPlace(view: GuestView, options: { shift?: number; back?: 
 }
 
 /** The calls and interrupts that led to CS:EIP, inlined ones too. A recursion appears once. */
-export function currentCallers(view: GuestView, options: { back?: number } = {}): Place[] {
+export function currentCallers(view: GuestView, { back = 0, most = MOST_CALLERS } = {}): Place[] {
   const { cpu, symbols } = view;
   const [, ...frames] = backtrace(cpu, symbols);
   // To the unwinder, an IRET that starts a program looks like one that ends a handler.
   const instruction = view.instructionAt(cpu.instructionAddress, cpu.cs.size);
   const leavesRing = instruction && isInterruptReturn(instruction) && frames[0]?.ring !== cpu.ring;
-  const callers = (leavesRing ? [] : frames)
+  // In a program that has no symbols, the place from which it entered the kernel is all that can be trusted.
+  const unnamed = frames.findIndex(({ ring, symbol }) => ring !== cpu.ring && !symbol);
+  const callers = frames
+    .slice(0, leavesRing ? 0 : unnamed + 1 || undefined)
     .filter((frame, index) => !frame.isGuess && frame.address !== frames[index - 1]?.address)
-    .slice(0, MOST_CALLERS)
+    .slice(0, most)
     .flatMap((frame) => {
       if (frame.kind === "call") return placesOf(view, frame, frame.address - 1);
       // INT leaves the address of the next instruction, which may even be another function's.
       const address = frame.address - (view.peek(frame.address - INT_LENGTH) === INT_OPCODE ? INT_LENGTH : 0);
-      return placesOf(view, view.placeOf(address, frame.code.base), address);
+      const [first, ...rest] = placesOf(view, view.placeOf(address, frame.code.base), address);
+      return [{ ...first, interruptedInRing: frame.ring }, ...rest];
     });
-  return [...currentPlaces(view, options).slice(1), ...callers].slice(0, MOST_CALLERS);
+  return [...currentPlaces(view, { back }).slice(1), ...callers].slice(0, most);
 }
 
 /** Such as "0x00009000 (idt)". */

@@ -7,11 +7,12 @@ import { describeWalk } from "./page-words.ts";
 /** Where paragraphs wrap, unless a narrower terminal shows them. */
 export const WIDTH = 116;
 const INDENT = "  ";
+const CUT_SHORT = "note: time ran out in the search for mistakes, so this is only what had been found by then\n";
 
 /** The findings and then the story, with an empty line between them. It ends in a newline, unless it is empty. */
-export function renderExplanation({ findings, story }: Pick<Explanation, "findings" | "story">, width = WIDTH): string {
+export function renderExplanation({ findings, story, isCutShort }: Omit<Explanation, "isHang">, width = WIDTH): string {
   const parts = findings.map((finding) => renderFinding(finding, width));
-  return [...parts, ...(story ? [renderStory(story, width)] : [])].join("\n");
+  return [...parts, ...(story ? [renderStory(story, width)] : []), ...(isCutShort ? [CUT_SHORT] : [])].join("\n");
 }
 
 function renderFinding({ level, id, message, blame, details, help }: Finding, width: number): string {
@@ -52,7 +53,9 @@ function excerpt(place: Place): string[] {
 }
 
 function caller(place: Place): string {
-  return `${INDENT}${INDENT}from ${describePlace(place)}`;
+  const { interruptedInRing: ring } = place;
+  const how = ring === undefined ? "from" : `by an interrupt or exception in ring ${ring}, at`;
+  return `${INDENT}${INDENT}${how} ${describePlace(place)}`;
 }
 
 function paragraph(text: string, width: number): string[] {

@@ -3,10 +3,10 @@ import type { MachineConfig } from "../machine/config.ts";
 import { History, SPARSE } from "../machine/history.ts";
 import type { TimedInput } from "../machine/input.ts";
 import { Machine, type Stop } from "../machine/machine.ts";
+import { AwaitedText } from "../machine/text/awaited-text.ts";
 import { type SourceReader, type SymbolInput, Symbols } from "../symbols/symbols.ts";
 import { Explainer } from "./explainer.ts";
 import type { Explanation, Finding, FindingId, Story } from "./finding.ts";
-import { TextWatch } from "./text-watch.ts";
 
 /** Everything that a run starts from. */
 export interface Guest {
@@ -16,6 +16,8 @@ export interface Guest {
   /** The input of an earlier run, which this one is to repeat. */
   readonly inputs?: readonly TimedInput[];
   readonly disabledFindings?: readonly FindingId[];
+  /** More routines that count as a panic. */
+  readonly panics?: readonly string[];
 }
 
 interface RunSettings {
@@ -58,6 +60,8 @@ export interface Report {
   readonly story?: Story;
   /** What the guest needed, if the outcome is `unsupported`. */
   readonly unsupported?: string;
+  /** Time ran out in the search for mistakes, so there may be more. */
+  readonly isCutShort?: true;
 }
 
 export class Run {
@@ -65,26 +69,33 @@ export class Run {
   readonly symbols: Symbols;
   readonly history: History;
   readonly explainer: Explainer;
-  private awaited: TextWatch | undefined;
+  /** Whether a text that was awaited has appeared. */
+  hasSeenText = false;
+  private awaited: AwaitedText | undefined;
 
   /** Takes the guest to its first instruction. Throws an InputError if it cannot boot. */
   constructor(guest: Guest, settings: RunSettings = {}) {
     this.symbols = settings.symbols ?? new Symbols(guest.symbols, guest.readSource);
     this.machine = new Machine(guest.config);
     settings.beforePowerOn?.(this.machine, this.symbols);
-    this.machine.powerOn().schedule(guest.inputs ?? []);
-    this.history = new History(this.machine, SPARSE);
-    this.explainer = new Explainer(this.machine, this.history, this.symbols, { disabled: guest.disabledFindings });
+    this.history = new History(this.machine.powerOn(), SPARSE);
+    this.machine.schedule(guest.inputs ?? []);
+    this.explainer = new Explainer(this.machine, this.history, this.symbols, {
+      disabled: guest.disabledFindings,
+      panics: guest.panics,
+    });
   }
 
   /** Makes `advance` pause, once, when the guest next completes this text in its output or on its screen. */
   awaitText(text: string | undefined): void {
     this.awaited?.dispose();
-    this.awaited = text === undefined ? undefined : new TextWatch(this.machine, text, () => this.history.isSeeking);
+    this.awaited = text === undefined ? undefined : new AwaitedText(this.machine, this.history, text);
   }
 
   /** Runs until the count reaches `until`. With `waits`, an idle guest's time passes, as it does while people type. */
   advance(until: number, waits = false): Pause {
+    // A debugger may have taken the machine to another moment.
+    if (this.awaited && this.awaited.time !== this.machine.now) this.awaitText(this.awaited.text);
     const { awaited, machine, explainer } = this;
     if (!awaited) return explainer.run(until, waits);
     for (;;) {
@@ -93,6 +104,7 @@ export class Run {
       const isOver = stop.kind === "ended" || stop.kind === "idle";
       if (awaited.seenAt <= machine.now || (isOver && Number.isFinite(awaited.seenAt))) {
         this.awaitText(undefined);
+        this.hasSeenText = true;
         return { kind: "until" };
       }
       if (!wasForText || stop.kind !== "requested") return stop;
@@ -118,6 +130,7 @@ export class Run {
       findings: explanation.findings,
       story: pause.kind === "until" && !hasFailed ? undefined : explanation.story,
       unsupported: ending?.outcome === "unsupported" ? ending.what : undefined,
+      isCutShort: explanation.isCutShort,
     };
   }
 
@@ -129,9 +142,12 @@ export class Run {
   }
 }
 
-/** The status that the command ends with. */
-export function statusOf({ outcome, exitCode }: Report): number {
-  return exitCode ? 1 : STATUSES[outcome];
+/** The status that the command ends with. A guest that stopped because it had gone wrong has not ended well. */
+export function statusOf({ outcome, exitCode, findings }: Report): number {
+  const explainsStop = ({ id, level }: Finding): boolean =>
+    outcome === "exit" ? id === "panic" : level === "error" && (outcome === "halt" || outcome === "power-off");
+  if (exitCode) return 1;
+  return findings.some(explainsStop) ? STATUSES.hang : STATUSES[outcome];
 }
 
 function outcomeOf(pause: Pause, { isHang }: Explanation): Outcome {
@@ -143,7 +159,7 @@ function outcomeOf(pause: Pause, { isHang }: Explanation): Outcome {
     case "until":
       return "until";
     case "time":
-      return "limit";
+      return isHang ? "hang" : "limit";
     case "requested":
       return "interrupted";
   }

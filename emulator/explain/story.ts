@@ -4,7 +4,7 @@ import { Attribute, Selector } from "../cpu/descriptor.ts";
 import type { ExceptionEvent } from "../cpu/events.ts";
 import type { Violation } from "../cpu/fault.ts";
 import { Flag } from "../cpu/flags.ts";
-import { isEmptyLoop } from "../machine/empty-loop.ts";
+import { isEmptyLoop } from "../machine/idle/empty-loop.ts";
 import { Access, Page } from "../memory/page.ts";
 import { ACCESS_BYTE } from "./constants.ts";
 import { type Crash, isDoubleFault } from "./crash.ts";
@@ -39,6 +39,8 @@ export function tellStory(inquiry: Inquiry, hasCrashed: boolean): Story | undefi
   }
   if (situation.crash && hasCrashed) return crashStory(inquiry, situation.crash);
   if (ending) return undefined;
+  if (situation.idle?.how === "rebooting")
+    return storyAt(inquiry, inquiry.lastStep, "spinning", "the guest keeps restarting");
   const story = machine.cpu.activity === "halted" ? waitStory(inquiry) : runStory(inquiry);
   const open = situation.crash?.troubles.at(-1);
   if (!open) return story;
@@ -46,6 +48,21 @@ export function tellStory(inquiry: Inquiry, hasCrashed: boolean): Story | undefi
   const where = describePlace(currentPlace(inquiry.view));
   const note = `It has not yet returned from the handler of the exception at ${where}, ${describeException(machine.cpu, open)}.`;
   return { ...story, notes: [...story.notes, note] };
+}
+
+/** What can be told with no replay. */
+export function shortStory(inquiry: Inquiry): Story | undefined {
+  const { ending } = inquiry.machine;
+  if (ending?.outcome === "triple-fault")
+    return plainStory(inquiry, "triple-fault", "the guest ended in a triple fault", []);
+  if (ending) return tellStory(inquiry, false);
+  return inquiry.cpu.activity === "halted" ? waitStory(inquiry) : runStory(inquiry, false);
+}
+
+export function storyAt(inquiry: Inquiry, time: number, kind: Story["kind"], summary: string): Story {
+  const { view } = inquiry;
+  inquiry.goto(time);
+  return { kind, summary, time, place: currentPlace(view), callers: currentCallers(view), steps: [], notes: [] };
 }
 
 function crashStory(inquiry: Inquiry, crash: Crash): Story {
@@ -153,12 +170,13 @@ function waitStory(inquiry: Inquiry): Story {
   return plainStory(inquiry, "waiting", "the guest is waiting in HLT", [describeInterrupts(inquiry)]);
 }
 
-function runStory(inquiry: Inquiry): Story {
+function runStory(inquiry: Inquiry, mayReplay = true): Story {
   if (isInBlankMemory(inquiry.machine))
     return plainStory(inquiry, "running", "the guest is executing empty memory", []);
   const isSpinning = inquiry.situation.state === "idle" || isEmptyLoop(inquiry.cpu);
   if (isSpinning) return plainStory(inquiry, "spinning", "the guest is spinning", [describeInterrupts(inquiry)]);
-  const notes = [describePolling(inquiry), describeInterrupts(inquiry)].filter((note) => note !== undefined);
+  const polling = (mayReplay ? describePolling(inquiry) : undefined) ?? describeEndlessPoll(inquiry);
+  const notes = [polling, describeInterrupts(inquiry)].filter((note) => note !== undefined);
   return plainStory(inquiry, "running", "the guest is running", notes);
 }
 
@@ -182,6 +200,11 @@ function describePolling(inquiry: Inquiry): string | undefined {
   );
   const isPolling = accesses.length >= FEWEST_POLLS && accesses.every((access) => access && access === accesses[0]);
   return isPolling ? `It is polling ${accesses[0]}.` : undefined;
+}
+
+function describeEndlessPoll({ situation: { poll } }: Inquiry): string | undefined {
+  const ports = poll?.portsRead.map((port) => `port ${hex(port, 2)}`).join(" and ") || "a device";
+  return poll && `It is polling ${ports}, and ${poll.wakesOnInput ? "only input" : "nothing"} can end that.`;
 }
 
 function describeInterrupts(inquiry: Inquiry): string {

@@ -9,7 +9,7 @@ import {
   writeFileSync,
   writeSync,
 } from "node:fs";
-import { InputError } from "../common/errors.ts";
+import { HostError, InputError } from "../common/errors.ts";
 import { MiB } from "../common/sizes.ts";
 
 const REASONS: Readonly<Record<string, string>> = {
@@ -22,8 +22,12 @@ const REASONS: Readonly<Record<string, string>> = {
   ENOSPC: "the disk is full",
   EDQUOT: "the disk quota is used up",
   EFBIG: "the file would be too large",
+  EMFILE: "too many files are open",
   ENAMETOOLONG: "its name is too long",
 };
+
+/** These can befall any file, whatever the user asked for. */
+const HOST_FAILURES = ["ENOSPC", "EDQUOT", "EFBIG", "EMFILE", "ENFILE", "ENOMEM", "EIO"];
 
 /** Why a call to the system failed, in words. */
 export function reasonOf(error: unknown): string {
@@ -31,12 +35,14 @@ export function reasonOf(error: unknown): string {
   return REASONS[code] ?? message;
 }
 
-/** Turns a failure of the system into an InputError, such as "cannot read a.img: permission is denied". */
+/** Turns a failure of the system into an InputError or a HostError, such as "cannot read a.img: permission is denied". */
 export function tryTo<Result>(verb: string, path: string, work: () => Result): Result {
   try {
     return work();
   } catch (error) {
-    throw error instanceof InputError ? error : new InputError(`cannot ${verb} ${path}: ${reasonOf(error)}`);
+    if (error instanceof InputError || error instanceof HostError) throw error;
+    const isHosts = error instanceof RangeError || HOST_FAILURES.includes((error as NodeJS.ErrnoException).code ?? "");
+    throw new (isHosts ? HostError : InputError)(`cannot ${verb} ${path}: ${reasonOf(error)}`);
   }
 }
 

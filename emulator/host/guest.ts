@@ -1,4 +1,5 @@
 // From options and files to a machine's configuration and its symbols.
+import { whyNotRaw } from "../boot/disk-formats.ts";
 import { recognise } from "../boot/recognise.ts";
 import { elfBits } from "../common/elf.ts";
 import { InputError } from "../common/errors.ts";
@@ -13,7 +14,7 @@ import { FileMedium } from "./media.ts";
 import { type Assembly, assemble } from "./nasm.ts";
 import type { RunOptions } from "./options.ts";
 import { packageFile } from "./package.ts";
-import { readRecording } from "./recording.ts";
+import { replayOf } from "./replay.ts";
 import { readSourceFile, readSymbolFiles } from "./symbol-files.ts";
 
 const LARGEST_ROM = 256 * KiB;
@@ -21,11 +22,13 @@ const LARGEST_LOADED_FILE = 1024 * MiB;
 const ELF_HEADER_SIZE = 64;
 
 export interface LoadedGuest extends Guest {
-  /** NASM's, one a line, safe for a terminal. */
+  /** NASM's and a replay's, one a line, safe for a terminal. */
   readonly warnings: readonly string[];
   /** Closes the image files. */
   close(): void;
 }
+
+export type Assembler = (path: string, defines?: readonly string[]) => Assembly;
 
 interface LoadedImage extends Image {
   readonly symbols: readonly SymbolInput[];
@@ -37,11 +40,14 @@ interface LoadedImage extends Image {
 export class OpenFiles {
   private readonly media: FileMedium[] = [];
 
-  open(path: string, savesWrites = false): Medium {
-    const medium = new FileMedium(path, savesWrites);
+  /** Other emulators' formats are refused, unless the user has said that it `isRaw`. */
+  open(path: string, savesWrites = false, isRaw = false): Medium {
+    const medium = new FileMedium(path, savesWrites, isRaw);
     const isTwice = savesWrites && this.media.some((other) => other.persist && other.identity === medium.identity);
     this.media.push(medium);
     if (isTwice) throw new InputError(`${path} is in two drives, whose saved writes would damage each other`);
+    const format = isRaw ? undefined : whyNotRaw(medium);
+    if (format) throw new InputError(`cannot use ${path}: ${format}`);
     return medium;
   }
 
@@ -51,7 +57,7 @@ export class OpenFiles {
 }
 
 /** Throws an InputError if a file cannot be used. */
-export function loadGuest(options: RunOptions, assembler = assemble): LoadedGuest {
+export function loadGuest(options: RunOptions, assembler: Assembler = assemble): LoadedGuest {
   const files = new OpenFiles();
   try {
     const { image: path, disk = [], floppy, cdrom, bios } = options;
@@ -62,13 +68,16 @@ export function loadGuest(options: RunOptions, assembler = assemble): LoadedGues
         ? undefined
         : loadImage(path, options, files, assembler);
     if (options.define?.length && !image?.warnings) throw new InputError("--define needs NASM source as the image");
+    const config = setUp(image, configure(options, isSample ? SAMPLE_MEMORY : DEFAULT_MEMORY, files));
+    const replay = replayOf(options, config);
     return {
-      config: setUp(image, configure(options, isSample ? SAMPLE_MEMORY : DEFAULT_MEMORY, files)),
+      config,
       symbols: [...(image?.symbols ?? []), ...readSymbolFiles(options.symbols ?? [])],
       readSource: readSourceFile,
-      inputs: options.replay === undefined ? [] : readRecording(options.replay),
+      inputs: replay.inputs,
       disabledFindings: options.noFinding,
-      warnings: image?.warnings ?? [],
+      panics: options.panic,
+      warnings: [...(image?.warnings ?? []), ...replay.warnings],
       close: () => files.close(),
     };
   } catch (error) {
@@ -101,7 +110,7 @@ function sampleImage(): LoadedImage {
   return { kind: "disk", medium: mediumOf("sample.img", bytes), symbols: [{ ...listing, image: bytes }, map] };
 }
 
-function loadImage(path: string, options: RunOptions, files: OpenFiles, assembler: typeof assemble): LoadedImage {
+function loadImage(path: string, options: RunOptions, files: OpenFiles, assembler: Assembler): LoadedImage {
   const medium = files.open(path);
   const kind = recognise(medium);
   if (kind === "source") return assembledImage(path, assembler(path, options.define));
@@ -117,7 +126,7 @@ function assembledImage(path: string, { image, symbols, warnings }: Assembly): L
 }
 
 function configure(options: RunOptions, defaultMemory: number, files: OpenFiles): MachineConfig {
-  const { disk = [], floppy, cdrom, bios, module = [], saveDisks, fillMemory, seed, engine } = options;
+  const { disk = [], floppy, cdrom, bios, module = [], saveDisks } = options;
   return {
     memorySize: options.memory ?? defaultMemory,
     disks: disk.map((path) => files.open(path, saveDisks)),
@@ -126,8 +135,11 @@ function configure(options: RunOptions, defaultMemory: number, files: OpenFiles)
     bios: bios === undefined ? undefined : readRom(bios),
     commandLine: options.append,
     modules: module.map((path) => readWhole(path)),
-    fillMemory,
-    seed,
-    engine,
+    ...tuningOf(options),
   };
+}
+
+/** The part of a machine's configuration that needs no file, and that every command takes. */
+export function tuningOf({ fillMemory, seed, mips, tlb, engine }: RunOptions): Partial<MachineConfig> {
+  return { fillMemory, seed, mips, tlbEntries: tlb === "all" ? undefined : tlb, engine };
 }

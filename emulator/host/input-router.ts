@@ -3,7 +3,7 @@ import { defaultVector, Vector } from "../boot/bios/rom.ts";
 import { Flag } from "../cpu/flags.ts";
 import { MILLISECOND } from "../devices/crystal.ts";
 import { KEYBOARD_PORTS } from "../machine/board.ts";
-import { isEmptyLoop } from "../machine/empty-loop.ts";
+import { isEmptyLoop } from "../machine/idle/empty-loop.ts";
 import type { Machine } from "../machine/machine.ts";
 import { keystrokesOf } from "./keystrokes.ts";
 
@@ -98,12 +98,13 @@ export class InputRouter {
 
   private listensToKeyboard(isIdle: boolean): boolean {
     if (this.isTyping) return true;
-    const { cpu, board, firmware } = this.machine;
+    const { cpu, board, clock, firmware } = this.machine;
     if (this.unwatch.length === 0) this.watch();
     const hasHandler = cpu.flags.has(Flag.Interrupt) && board.hearsKeyboard && !this.biosOwnsKeyboard;
     if (hasHandler || firmware?.isWaitingForKey) this.noteListening();
     const { since, last, signs } = this.listening;
-    this.isTyping = last - since >= this.grace || signs >= ENOUGH_SIGNS || (isIdle && last === this.machine.now);
+    this.isTyping =
+      last - since >= clock.ticks(this.grace) || signs >= ENOUGH_SIGNS || (isIdle && last === this.machine.now);
     if (this.isTyping) this.stopWatching();
     return this.isTyping;
   }
@@ -131,9 +132,9 @@ export class InputRouter {
   }
 
   private noteListening(): void {
-    const { now, isReplaying } = this.machine;
+    const { now, clock, isReplaying } = this.machine;
     if (isReplaying) return;
-    if (now - this.listening.last > LONGEST_GAP) this.listening = { since: now, last: now, signs: 0 };
+    if (now - this.listening.last > clock.ticks(LONGEST_GAP)) this.listening = { since: now, last: now, signs: 0 };
     this.listening.signs++;
     this.listening.last = now;
   }

@@ -1,5 +1,8 @@
 import { closeSync, constants, fdatasyncSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
+import { hasVhdFooter, howToConvert } from "../boot/disk-formats.ts";
+import { InputError } from "../common/errors.ts";
 import { KiB } from "../common/sizes.ts";
+import { SECTOR_SIZE } from "../devices/geometry.ts";
 import type { Medium } from "../devices/wiring.ts";
 import { tryTo } from "./files.ts";
 
@@ -13,12 +16,16 @@ export class FileMedium implements Medium {
   /** The same for two names of one file. */
   readonly identity: string;
   private readonly file: number;
+  /** Saved writes may not go past this. */
+  private readonly savedSize: number;
   /** What saved writes have replaced, by block, because a replay must read what was there at power-on. */
   private readonly originals = new Map<number, Uint8Array>();
 
   constructor(
     readonly name: string,
     savesWrites = false,
+    /** The user has said that it is raw, whatever it looks like. */
+    isRaw = false,
   ) {
     // Without O_NONBLOCK, opening a named pipe would wait for its writer.
     const flags = (savesWrites ? constants.O_RDWR : constants.O_RDONLY) | constants.O_NONBLOCK;
@@ -32,6 +39,7 @@ export class FileMedium implements Medium {
     });
     this.size = status.size;
     this.identity = `${status.dev}:${status.ino}`;
+    this.savedSize = savesWrites && !isRaw && hasVhdFooter(this) ? this.size - SECTOR_SIZE : Number.POSITIVE_INFINITY;
     if (savesWrites) this.persist = { write: (offset, bytes) => this.write(offset, bytes), flush: () => this.flush() };
   }
 
@@ -57,6 +65,9 @@ export class FileMedium implements Medium {
 
   /** It goes to the system at once, so it survives whatever ends this process. */
   private write(offset: number, bytes: Uint8Array): void {
+    if (offset + bytes.length > this.savedSize) {
+      throw new InputError(`the guest would overwrite the VHD footer of ${this.name}; ${howToConvert("vpc")}`);
+    }
     for (const block of blocksOf(offset, bytes.length)) {
       if (this.originals.has(block)) continue;
       const original = this.read(block * BLOCK_SIZE, BLOCK_SIZE);

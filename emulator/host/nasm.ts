@@ -1,12 +1,13 @@
 import { mkdtempSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { InputError } from "../common/errors.ts";
+import { HostError, InputError, TimeoutError } from "../common/errors.ts";
 import { MiB } from "../common/sizes.ts";
 import { printable } from "../common/text.ts";
 import type { SymbolInput } from "../symbols/inputs.ts";
 import { loadBuiltin } from "./builtins.ts";
-import { readRegularFile, tryTo } from "./files.ts";
+import { Deadline } from "./deadline.ts";
+import { readRegularFile, reasonOf } from "./files.ts";
 import { linkAlone } from "./link.ts";
 import { type PreparedSources, prepareSources } from "./nasm-sources.ts";
 
@@ -35,22 +36,30 @@ export interface Assembly {
 }
 
 /** Assembles a source file with the system's NASM. Each of `defines` is NAME or NAME=VALUE. */
-export function assemble(path: string, defines: readonly string[] = []): Assembly {
+export function assemble(path: string, defines: readonly string[] = [], deadline = new Deadline(undefined)): Assembly {
   const wrong = defines.find((define) => !DEFINE.test(define));
   if (wrong !== undefined) throw new InputError(`cannot define "${printable(wrong)}": write NAME or NAME=VALUE`);
-  const scratch = tryTo("make a folder for NASM in", tmpdir(), () => mkdtempSync(join(tmpdir(), "faultline-")));
+  const scratch = makeScratch();
   try {
-    return assembleIn(scratch, path, defines);
+    return assembleIn(scratch, path, defines, deadline);
   } finally {
     rmSync(scratch, { recursive: true, force: true });
   }
 }
 
-function assembleIn(scratch: string, path: string, defines: readonly string[]): Assembly {
+function makeScratch(): string {
+  try {
+    return mkdtempSync(join(tmpdir(), "faultline-"));
+  } catch (error) {
+    throw new HostError(`cannot make a folder for NASM in ${tmpdir()}: ${reasonOf(error)}`);
+  }
+}
+
+function assembleIn(scratch: string, path: string, defines: readonly string[], deadline: Deadline): Assembly {
   const sources = prepareSources(path, scratch);
   const isObject = isForLinker(sources.text);
   const [output, listing] = [join(scratch, "image"), join(scratch, "listing")];
-  const { map, warnings } = runNasm(sources, [
+  const { map, warnings } = runNasm(sources, deadline, [
     // The map goes to standard output because its directive cannot name a path with spaces.
     ...(isObject ? ["-f", "elf32"] : ["-f", "bin", "--before", "[map all stdout]"]),
     ...["-I", `${dirname(path)}/`, ...defines.map((define) => `-D${define}`)],
@@ -85,13 +94,17 @@ function link(object: Uint8Array, path: string): Uint8Array {
   }
 }
 
-function runNasm(sources: PreparedSources, options: readonly string[]): { map: Uint8Array; warnings: string[] } {
+function runNasm(
+  sources: PreparedSources,
+  deadline: Deadline,
+  options: readonly string[],
+): { map: Uint8Array; warnings: string[] } {
   const result = loadBuiltin("node:child_process").spawnSync("nasm", options, {
     stdio: ["ignore", "pipe", "pipe"],
     maxBuffer: LARGEST_OUTPUT,
-    timeout: TIME_LIMIT_SECONDS * 1000,
+    timeout: Math.min(TIME_LIMIT_SECONDS * 1000, deadline.leftWithGrace),
   });
-  if (result.error) throw new InputError(describeFailure(result.error));
+  if (result.error) throw failureOf(result.error, deadline);
   const messages = [...new Set(result.stderr.toString().split(/\r?\n/))]
     .filter((line) => line !== "")
     .map((line) => printable(withRealPath(line, sources.paths)));
@@ -110,9 +123,13 @@ function withRealPath(message: string, paths: Readonly<Record<string, string>>):
   return name === undefined ? message : paths[name] + message.slice(name.length);
 }
 
-function describeFailure({ code, message }: NodeJS.ErrnoException): string {
-  if (code === "ETIMEDOUT") return `NASM did not finish in ${TIME_LIMIT_SECONDS} seconds`;
-  if (code !== "ENOENT") return `cannot run NASM: ${message}`;
+function failureOf({ code, message }: NodeJS.ErrnoException, deadline: Deadline): Error {
+  if (code === "ETIMEDOUT" && deadline.left <= 0) {
+    return new TimeoutError(`NASM did not finish within the timeout of ${deadline.seconds} s`);
+  }
+  if (code === "ETIMEDOUT") return new InputError(`NASM did not finish in ${TIME_LIMIT_SECONDS} seconds`);
+  if (code === "ENOBUFS") return new InputError(`NASM printed more than ${LARGEST_OUTPUT / MiB} MiB`);
+  if (code !== "ENOENT") return new HostError(`cannot run NASM: ${message}`);
   const command = INSTALL_COMMANDS[process.platform] ?? "sudo apt install nasm";
-  return `NASM is needed to assemble source, and is not installed. Install it with: ${command}`;
+  return new HostError(`NASM is needed to assemble source, and is not installed. Install it with: ${command}`);
 }

@@ -53,6 +53,12 @@ export function portNumber(text: string): number {
   return wholeNumber(0, 0xffff)(text);
 }
 
+export function tlbSize(text: string): number | "all" {
+  if (text === "all") return text;
+  if (/^\d/.test(text)) return wholeNumber(1, Page.Count)(text);
+  throw expected("all or a number of entries, such as 64", text);
+}
+
 export function seconds(text: string): number {
   const value = Number(text.replace(/s$/, ""));
   if (value > 0 && Number.isFinite(value)) return value;

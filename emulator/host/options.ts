@@ -10,6 +10,7 @@ import {
   portNumber,
   seconds,
   someText,
+  tlbSize,
   wholeNumber,
   yesOrNo,
 } from "./option-values.ts";
@@ -27,13 +28,17 @@ export interface RunOptions {
   readonly symbols?: readonly string[];
   readonly define?: readonly string[];
   readonly until?: string;
+  readonly require?: string;
   readonly maxInstructions?: number;
   readonly timeout?: number;
   readonly saveDisks?: boolean;
   readonly fillMemory?: number;
   readonly seed?: number;
+  readonly mips?: number;
+  readonly tlb?: number | "all";
   readonly engine?: EngineName;
   readonly noFinding?: readonly FindingId[];
+  readonly panic?: readonly string[];
   readonly trace?: readonly TraceKind[];
   readonly report?: string;
   readonly screenshot?: string;
@@ -74,13 +79,17 @@ export const OPTIONS: TableOf<RunOptions> = {
   symbols: { value: "FILE", parse: path, many: "repeated", help: "An ELF file, or a NASM listing or map" },
   define: { value: "NAME[=VALUE]", letter: "D", parse: someText, many: "repeated", help: "Passed to NASM" },
   until: { value: "TEXT", parse: someText, help: "Stop once the output or the screen shows this" },
+  require: { value: "TEXT", parse: someText, help: "As --until, but fail if the run ends without the text" },
   maxInstructions: { value: "N", parse: wholeNumber(0), help: "Stop after this many instructions" },
   timeout: { value: "SECONDS", parse: seconds, help: "Stop after this much real time" },
   saveDisks: { parse: yesOrNo, help: "Write the guest's changes to the image files" },
   fillMemory: { value: "BYTE", parse: wholeNumber(0, 0xff), help: "Start with this byte in all of RAM" },
   seed: { value: "N", parse: wholeNumber(0, 2 ** 32 - 1), help: "Give timers and disks repeatable jitter" },
+  mips: { value: "N", parse: wholeNumber(1, 100_000), help: "The processor's speed against the timers (100)" },
+  tlb: { value: "all|N", parse: tlbSize, help: "A TLB of N entries, which evicts as a real one does (all)" },
   engine: { value: "NAME", parse: oneOf(["interpreter", "translator"]), help: "interpreter or translator" },
   noFinding: { value: "ID", parse: findingId, many: "commas", help: "Switch a finding off" },
+  panic: { value: "SYMBOL", parse: someText, many: "repeated", help: "One more routine that counts as a panic" },
   trace: { value: "KINDS", parse: oneOf(TRACE_KINDS), many: "commas", help: `Any of ${TRACE_KINDS.join(", ")}` },
   report: { value: "FILE", parse: path, help: "Write the result as JSON" },
   screenshot: { value: "FILE", parse: path, help: "Write the last screen: SVG for a name in .svg, or else text" },
@@ -98,6 +107,14 @@ export const OPTIONS: TableOf<RunOptions> = {
   replay: { value: "FILE", parse: path, help: "Give the guest recorded input, to repeat a run exactly" },
   gdb: { value: "PORT", parse: portNumber, help: "Wait for GDB on this port of 127.0.0.1" },
 };
+
+/** The text of --until or --require. Throws an InputError if there are two. */
+export function awaitedText({ until, require: required }: RunOptions): string | undefined {
+  if (until !== undefined && required !== undefined && until !== required) {
+    throw new InputError("--until and --require do not go together: each of them ends the run at its text");
+  }
+  return until ?? required;
+}
 
 /** How an option is written on the command line and in test files: `max-instructions`. */
 export function spelling(name: string): string {

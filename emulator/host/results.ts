@@ -1,5 +1,6 @@
 // The files that a run leaves behind: --report, --screenshot and --record.
 import { statSync } from "node:fs";
+import { dirname } from "node:path";
 import { InputError } from "../common/errors.ts";
 import type { Report } from "../explain/run.ts";
 import type { Machine } from "../machine/machine.ts";
@@ -32,7 +33,7 @@ export function writeResultFiles(options: RunOptions, machine: Machine, report: 
     const isPicture = /\.svg$/i.test(screenshot);
     writeFile(screenshot, isPicture ? screenAsSvg(machine.board.vga.screen()) : screenAsText(report.screen));
   }
-  if (record) writeFile(record, formatRecording(machine.inputs.entries));
+  if (record) writeFile(record, formatRecording(options, machine.config, machine.inputs.entries, dirname(record)));
 }
 
 export function formatJson(value: unknown): string {

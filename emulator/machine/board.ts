@@ -23,7 +23,9 @@ const DRIVE_NAMES = ["hda", "hdb", "hdc", "hdd"];
 const SECONDARY_MASTER = 2;
 /** The ports that a guest reads as it polls for input. */
 export const KEYBOARD_PORTS = [0x60, 0x64];
-export const SERIAL_STATUS = 0x3fd;
+export const INPUT_PORTS = [...KEYBOARD_PORTS, 0x3fd];
+/** Those from which it can tell the time: the PIT, its gate, the CMOS clock, and the VGA's retrace. */
+export const CLOCK_PORTS = [0x40, 0x41, 0x42, 0x61, 0x71, 0x3da];
 const DEBUG_PORT = 0xe9;
 const DEFAULT_EXIT_PORT = { base: 0xf4, size: 4 };
 /** Those of QEMU, of Bochs and older QEMUs, and of VirtualBox. */
@@ -179,6 +181,12 @@ export class Board implements Stateful<BoardState> {
 
   save(): BoardState {
     return [...this.chips, ...this.allDisks].map((part) => part.save());
+  }
+
+  /** What outlasts a reset, apart from the time of day. */
+  saveNonVolatile(): unknown {
+    const { cmos, keyboard, serial, allDisks } = this;
+    return [cmos.settings, keyboard.queued, serial.queued, ...allDisks.map((disk) => disk.save())];
   }
 
   restore(state: BoardState): void {

@@ -1,6 +1,8 @@
 import type { Counter } from "../cpu/counter.ts";
 import type { Clock, Stateful, Timer } from "../devices/wiring.ts";
 
+export const DEFAULT_MIPS = 100;
+
 export interface ClockState {
   readonly deadlines: readonly number[];
   readonly draws: number;
@@ -26,15 +28,19 @@ class ClockTimer implements Timer {
 
 /** The devices' view of the instruction count. A PC has only a handful of timers, so a list serves as the queue. */
 export class InstructionClock implements Clock, Stateful<ClockState> {
+  /** How often a device has asked the time. */
+  readings = 0;
   private readonly timers: ClockTimer[] = [];
   private draws = 0;
 
   constructor(
     private readonly counter: Counter,
     private readonly seed: number | undefined,
+    readonly mips = DEFAULT_MIPS,
   ) {}
 
   get now(): number {
+    this.readings++;
     return this.counter.now;
   }
 
@@ -42,6 +48,14 @@ export class InstructionClock implements Clock, Stateful<ClockState> {
     let earliest = Number.POSITIVE_INFINITY;
     for (const timer of this.timers) if (timer.deadline < earliest) earliest = timer.deadline;
     return earliest;
+  }
+
+  get runningTimers(): number {
+    return this.timers.filter(({ deadline }) => deadline !== Number.POSITIVE_INFINITY).length;
+  }
+
+  ticks(microseconds: number): number {
+    return microseconds * this.mips;
   }
 
   timer(onExpiry: () => void): Timer {
@@ -57,7 +71,7 @@ export class InstructionClock implements Clock, Stateful<ClockState> {
 
   /** Lets the timers that are due expire, earliest first. */
   expireTimers(): void {
-    for (let due = this.nextDeadline; due <= this.now; due = this.nextDeadline) {
+    for (let due = this.nextDeadline; due <= this.counter.now; due = this.nextDeadline) {
       const timer = this.timers.find(({ deadline }) => deadline === due) as ClockTimer;
       timer.cancel();
       timer.onExpiry();

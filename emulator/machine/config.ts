@@ -16,6 +16,10 @@ export interface MachineConfig extends FirmwareConfig {
   readonly fillMemory?: number;
   /** Gives timers and disks repeatable jitter. */
   readonly seed?: number;
+  /** How fast the processor is against the timers, in millions of instructions a second. */
+  readonly mips?: number;
+  /** Without it, the TLB never evicts. */
+  readonly tlbEntries?: number;
   readonly engine?: EngineName;
   /** How often code runs in the interpreter before it is translated. Tests use 0. */
   readonly translateAfter?: number;

@@ -1,6 +1,8 @@
 import { MiB } from "../common/sizes.ts";
 import type { DiskState } from "../devices/disk.ts";
-import type { Machine, Snapshot, Stop } from "./machine.ts";
+import { type Input, isTyping, type TimedInput } from "./input.ts";
+import type { Machine, Stop } from "./machine.ts";
+import type { Snapshot } from "./snapshot.ts";
 
 export interface HistoryOptions {
   /** Ticks between snapshots near the present. */
@@ -43,7 +45,9 @@ export class History {
   ) {
     this.record();
     machine.onNewFuture.on((time) => {
-      this.kept = this.kept.filter(({ snapshot }) => snapshot.time <= time);
+      const isPast = ({ snapshot }: Kept): boolean =>
+        snapshot.time <= time && snapshot.inputs <= machine.inputs.position;
+      this.kept = this.kept.filter((kept, index) => index === 0 || isPast(kept));
     });
   }
 
@@ -78,9 +82,30 @@ export class History {
     for (const distance of leavesFootholds ? FOOTHOLDS : []) {
       if (time - machine.now < 2 * distance) continue;
       this.seek(time - distance);
-      if (this.snapshotAt(machine.now) < machine.now) this.record();
+      this.record();
     }
     this.seek(Math.max(time, this.start));
+  }
+
+  /**
+   * Gives the guest keys. Someone who has come back to the count at which keys were typed sees the machine with those
+   * keys waiting, and means to replace them.
+   */
+  type(input: Input): void {
+    const { machine } = this;
+    const { now, inputs } = machine;
+    const met = inputs.entries.slice(0, inputs.position);
+    const isReplaced = (entry: TimedInput): boolean => entry.time === now && isTyping(entry.input);
+    const first = machine.isReplaying ? met.findIndex(isReplaced) : -1;
+    if (first >= 0) {
+      const base = this.kept.findLast(({ snapshot }) => snapshot.time <= now && snapshot.inputs <= first);
+      machine.restore((base ?? this.kept[0]).snapshot);
+      inputs.entries.length = 0;
+      for (const entry of met) if (!isReplaced(entry)) inputs.entries.push(entry);
+      this.kept = this.kept.filter(({ snapshot }, index) => index === 0 || snapshot.inputs <= first);
+      this.seek(now);
+    }
+    machine.input(input);
   }
 
   /** The count of the latest snapshot at or before a count: `goto` gets there with no replay. */
@@ -116,7 +141,9 @@ export class History {
     );
   }
 
-  private record(): void {
+  /** Takes a snapshot now, unless there is one. */
+  record(): void {
+    if (this.kept.length > 0 && this.snapshotAt(this.machine.now) === this.machine.now) return;
     const index = this.kept.length === 0 ? 0 : this.indexAt(this.machine.now) + 1;
     const disks = this.machine.board.allDisks.map((disk) => disk.save());
     this.kept.splice(index, 0, { snapshot: this.machine.save(), disks, bytes: 0 });

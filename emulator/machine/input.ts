@@ -30,6 +30,10 @@ export function serialInput(text: string): Input {
   return { kind: "serial", bytes: [...new TextEncoder().encode(text)] };
 }
 
+export function isTyping({ kind }: Input): boolean {
+  return kind === "type" || kind === "press" || kind === "serial";
+}
+
 export interface TimedInput {
   readonly time: number;
   readonly input: Input;

@@ -5,44 +5,33 @@ import type { BreakAddress } from "../cpu/breakpoints.ts";
 import { Cpu } from "../cpu/cpu.ts";
 import type { ExecutionEvent } from "../cpu/events.ts";
 import { deliverInterrupt } from "../cpu/exceptions.ts";
-import { Flag } from "../cpu/flags.ts";
 import { type Engine, Interpreter } from "../cpu/interpreter.ts";
-import { type CpuState, resetCpu, restoreCpu, saveCpu } from "../cpu/state.ts";
+import { resetCpu, restoreCpu, saveCpu } from "../cpu/state.ts";
 import { PortBus } from "../devices/port-bus.ts";
-import { type MemoryState, PhysicalMemory } from "../memory/physical.ts";
+import { PhysicalMemory } from "../memory/physical.ts";
 import { Translator } from "../translator/translator.ts";
-import { Board, type BoardState, type BoardWiring, type OutputSource, type WakeSources } from "./board.ts";
-import { type ClockState, InstructionClock } from "./clock.ts";
+import { Board, type BoardWiring, type OutputSource } from "./board.ts";
+import { InstructionClock } from "./clock.ts";
 import type { MachineConfig } from "./config.ts";
-import { isEmptyLoop } from "./empty-loop.ts";
+import { type Loop, LoopDetector } from "./idle/loop-detector.ts";
+import { RebootDetector } from "./idle/reboot-detector.ts";
+import { canWake, wakesOnInput } from "./idle/wake.ts";
 import { type Input, InputLog, type TimedInput } from "./input.ts";
 import { OutputLog } from "./output-log.ts";
-import { type Spin, SpinDetector } from "./spin-detector.ts";
-
-/** How a run ends for good. Only a reset, or going back in time, gets past it. */
-export type Ending =
-  | { readonly outcome: "exit"; readonly value: number }
-  | { readonly outcome: "power-off" | "triple-fault" }
-  | { readonly outcome: "unsupported"; readonly what: string };
+import type { Ending, Snapshot } from "./snapshot.ts";
+import { Work } from "./work.ts";
 
 /** Why `run` returned. */
-export type Stop =
-  | { readonly kind: "time" | "requested" }
-  | { readonly kind: "ended"; readonly ending: Ending }
-  /** Nothing more will happen without input. It changes no state, and the machine can be run on. */
-  | { readonly kind: "idle"; readonly how: "halted" | Spin; readonly wakesOnInput: boolean };
+export type Stop = { readonly kind: "time" | "requested" } | { readonly kind: "ended"; readonly ending: Ending } | Idle;
 
-export interface Snapshot {
-  readonly time: number;
-  readonly cpu: CpuState;
-  readonly memory: MemoryState;
-  readonly clock: ClockState;
-  readonly board: BoardState;
-  readonly inputs: number;
-  readonly output: number;
-  readonly exceptions: Readonly<Record<number, number>>;
-  readonly ending: Ending | undefined;
+/** Nothing new will happen without input. It changes no state, and the machine can be run on. */
+export interface Idle {
+  readonly kind: "idle";
+  readonly how: "halted" | "spinning" | "faulting" | "rebooting";
+  readonly wakesOnInput: boolean;
 }
+
+const PROGRESS_STEP = 1 << 18;
 
 export interface OutputEvent {
   readonly byte: number;
@@ -53,6 +42,7 @@ export interface OutputEvent {
 export class Machine {
   readonly memory: PhysicalMemory;
   readonly cpu: Cpu;
+  readonly clock: InstructionClock;
   readonly board: Board;
   /** Absent when a ROM replaces the built-in BIOS. */
   readonly firmware: Firmware | undefined;
@@ -62,15 +52,24 @@ export class Machine {
   readonly onOutput = new Signal<OutputEvent>();
   /** Input arrived at this time, so whatever was known of later times no longer holds. */
   readonly onNewFuture = new Signal<number>();
+  /** The machine is about to go to another moment. */
+  readonly onRestore = new Signal<void>();
+  /** Between two slices, each time that a little more work has been done. A listener may stop the machine, or throw. */
+  readonly onProgress = new Signal<void>();
   /** How often each exception was raised, by vector. */
   exceptions: Record<number, number> = {};
   ending: Ending | undefined = undefined;
   /** The latest time that this history has reached. */
   furthest = 0;
-  private readonly clock: InstructionClock;
+  /** Set while the guest is proved to poll for ever, unless it gets input. That does not stop the machine. */
+  endlessPoll: Loop | undefined = undefined;
+  /** What running has cost so far, replays included: see work.ts. */
+  work = 0;
   private readonly interpreter: Interpreter;
   private readonly engine: Engine;
-  private readonly spin: SpinDetector;
+  private readonly loops = new LoopDetector(this);
+  private readonly reboots = new RebootDetector(this);
+  private nextProgress = PROGRESS_STEP;
   private isStopRequested = false;
   private isResetRequested = false;
 
@@ -78,9 +77,10 @@ export class Machine {
   constructor(readonly config: MachineConfig) {
     const memory = new PhysicalMemory(config.memorySize, config.fillMemory);
     const cpu = new Cpu(memory, new PortBus());
+    memory.tlb.capacity = config.tlbEntries ?? Number.POSITIVE_INFINITY;
     this.memory = memory;
     this.cpu = cpu;
-    this.clock = new InstructionClock(cpu.counter, config.seed);
+    this.clock = new InstructionClock(cpu.counter, config.seed, config.mips);
     this.board = this.buildBoard();
     cpu.ports = this.board.ports;
     const { ports, disks, floppy, cdrom } = this.board;
@@ -92,13 +92,19 @@ export class Machine {
     this.interpreter = new Interpreter(cpu);
     this.engine =
       config.engine === "interpreter" ? this.interpreter : new Translator(cpu, this.interpreter, config.translateAfter);
-    this.spin = new SpinDetector(cpu);
     cpu.events.apicSwitch.on((enabled) => {
       this.board.localApic.enabled = enabled;
     });
     cpu.events.exception.on(({ vector }) => {
       this.exceptions[vector] = (this.exceptions[vector] ?? 0) + 1;
     });
+    this.charge(cpu.events.exception, () => Work.Exception);
+    // A slice that ended between the fetch of an instruction and its execution would pass for a breakpoint.
+    cpu.events.newCode.on(() => {
+      this.work += Work.Decode;
+    });
+    this.charge(this.firmware?.calls, () => Work.BiosCall);
+    for (const disk of this.board.allDisks) this.charge(disk.transfers, ({ count }) => count * Work.Sector);
   }
 
   get now(): number {
@@ -132,7 +138,10 @@ export class Machine {
       if (this.now >= until) return { kind: "time" };
       const idle = this.advance(until, waits || this.inputs.nextTime < Number.POSITIVE_INFINITY);
       this.settle();
-      if (idle) return { kind: "idle", how: idle, wakesOnInput: this.wakeSources().input };
+      if (idle) return idle;
+      if (this.work < this.nextProgress) continue;
+      this.nextProgress = this.work + PROGRESS_STEP;
+      this.onProgress.emit();
     }
   }
 
@@ -140,6 +149,12 @@ export class Machine {
   requestStop(): void {
     this.isStopRequested = true;
     this.cpu.counter.endSlice();
+  }
+
+  /** Counts work that an instruction causes beyond its own. */
+  spend(work: number): void {
+    this.work += work;
+    if (this.work >= this.nextProgress) this.cpu.counter.endSlice();
   }
 
   /** Calls the listener before the instruction at an address is executed. Returns the function that removes it. */
@@ -187,7 +202,8 @@ export class Machine {
   }
 
   restore(snapshot: Snapshot): void {
-    this.spin.stop();
+    this.onRestore.emit();
+    this.forgetLoops();
     this.board.restore(snapshot.board);
     this.clock.restore(snapshot.clock);
     this.memory.restore(snapshot.memory);
@@ -206,38 +222,67 @@ export class Machine {
   }
 
   /** Runs to the next moment at which a device, an input or the caller has something to say. */
-  private advance(until: number, waits: boolean): "halted" | Spin | undefined {
-    const { cpu, spin, now, isReplaying } = this;
+  private advance(until: number, waits: boolean): Idle | undefined {
+    const { cpu, loops, now, isReplaying } = this;
     const stopsIfIdle = !waits && !isReplaying;
     const horizon = Math.min(until, this.clock.nextDeadline, this.inputs.nextTime, isReplaying ? this.furthest : until);
     for (const drive of this.board.allDisks) drive.persisting = !isReplaying;
 
     if (cpu.takesInterrupt) {
-      spin.stop();
+      loops.stop();
       this.guarded(() => deliverInterrupt(cpu, this.board.acknowledgeInterrupt()));
       cpu.counter.tick(1);
       return undefined;
     }
     if (cpu.activity === "halted") {
-      spin.stop();
-      if ((stopsIfIdle && !this.canWake()) || horizon === Number.POSITIVE_INFINITY) return "halted";
+      loops.stop();
+      const isIdle = (stopsIfIdle && !canWake(this)) || horizon === Number.POSITIVE_INFINITY;
+      if (isIdle) return { kind: "idle", how: "halted", wakesOnInput: wakesOnInput(this) };
       cpu.counter.now = horizon;
       return undefined;
     }
 
-    const nextLook = spin.nextLook(now);
-    cpu.counter.startSlice(Math.min(horizon, nextLook));
-    const takesOneStep = cpu.needsSingleSteps || cpu.isShadowed || spin.isLooking;
-    this.guarded(() => (takesOneStep ? this.interpreter.stepCarefully() : this.engine.runSlice()));
+    const nextLook = loops.nextLook(now);
+    this.execute(Math.min(horizon, nextLook));
     if (this.now === now || this.ending) return undefined;
-    if (!stopsIfIdle) spin.stop();
-    else if (spin.isLooking) return this.confirm(spin.observe());
-    else if (this.now === nextLook && !this.canWake()) spin.start();
+    if (stopsIfIdle) return this.lookForLoop(nextLook);
+    loops.stop();
+    if (this.isResetRequested) this.reboots.forget();
     return undefined;
   }
 
-  private confirm(spin: Spin | undefined): Spin | undefined {
-    return spin && !this.canWake() ? spin : undefined;
+  private execute(until: number): void {
+    const { cpu, now } = this;
+    const { accessCount } = this.board.ports;
+    cpu.counter.startSlice(until);
+    const takesOneStep = cpu.needsSingleSteps || cpu.isShadowed || this.loops.isLooking;
+    this.guarded(() => (takesOneStep ? this.interpreter.stepCarefully() : this.engine.runSlice()));
+    this.work += this.now - now + (this.board.ports.accessCount - accessCount) * Work.PortAccess;
+  }
+
+  private lookForLoop(nextLook: number): Idle | undefined {
+    if (this.isResetRequested) {
+      const loop = this.reboots.beforeReset();
+      return loop && { kind: "idle", how: "rebooting", ...loop };
+    }
+    if (!this.loops.isLooking) {
+      if (this.now === nextLook && !this.endlessPoll) this.loops.start();
+      return undefined;
+    }
+    const loop = this.loops.observe();
+    if (loop && loop.how !== "polling") return { kind: "idle", how: loop.how, wakesOnInput: loop.wakesOnInput };
+    this.endlessPoll = loop;
+    return undefined;
+  }
+
+  private forgetLoops(): void {
+    this.loops.stop();
+    this.reboots.forget();
+    this.endlessPoll = undefined;
+  }
+
+  private charge<Event>(signal: Signal<Event> | undefined, cost: (event: Event) => number): void {
+    signal?.on((event) => this.spend(cost(event)));
   }
 
   /** Ends the run, in a step of its own, if the guest needs something that is not modelled. */
@@ -257,7 +302,7 @@ export class Machine {
     if (this.isResetRequested) this.reset();
     this.clock.expireTimers();
     for (let input = this.inputs.takeDue(this.now); input; input = this.inputs.takeDue(this.now)) {
-      this.spin.stop();
+      this.forgetLoops();
       this.apply(input);
       this.clock.expireTimers();
     }
@@ -277,9 +322,11 @@ export class Machine {
   private reset(): void {
     this.isResetRequested = false;
     this.ending = undefined;
-    this.spin.stop();
+    this.loops.stop();
+    this.work += Work.Reset;
     try {
       this.powerOn();
+      this.reboots.afterReset();
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       this.end({ outcome: "unsupported", what: `a reset with nothing left to boot (${error.message})` });
@@ -289,17 +336,6 @@ export class Machine {
   private end(ending: Ending): void {
     this.ending ??= ending;
     this.cpu.counter.endSlice();
-  }
-
-  private wakeSources(): WakeSources {
-    return this.cpu.flags.has(Flag.Interrupt) ? this.board.wakeSources() : { timer: false, other: false, input: false };
-  }
-
-  /** Whether an interrupt can come that matters. The BIOS's own timer handler cannot end an empty loop or a key wait. */
-  private canWake(): boolean {
-    const { timer, other } = this.wakeSources();
-    const { firmware, cpu } = this;
-    return other || (timer && !(firmware?.ownsTimer && (firmware.isWaitingForKey || isEmptyLoop(cpu))));
   }
 
   private buildBoard(): Board {

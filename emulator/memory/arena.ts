@@ -1,3 +1,4 @@
+import { blamingHost } from "../common/errors.ts";
 import { KiB, MiB } from "../common/sizes.ts";
 
 /**
@@ -6,6 +7,8 @@ import { KiB, MiB } from "../common/sizes.ts";
  */
 export enum Area {
   Processor = 0,
+  /** A few words, in the processor's page: see `CopyRun`. */
+  CopyRun = 3 << 10,
   /** One word for each linear page: see `Tlb.shortcuts`. */
   Shortcuts = 1 << 20,
   /** One word for each linear page: see `Tlb.entry`. */
@@ -31,7 +34,11 @@ export function acquireArena(ramSize: number): WebAssembly.Memory {
   const pages = Math.ceil((Area.Ram + ramSize) / WASM_PAGE) + 1;
   const reused = spare?.buffer.byteLength === pages * WASM_PAGE ? spare : undefined;
   spare = undefined;
-  return reused ?? new WebAssembly.Memory({ initial: pages, maximum: pages });
+  try {
+    return reused ?? new WebAssembly.Memory({ initial: pages, maximum: pages });
+  } catch (error) {
+    throw blamingHost(error);
+  }
 }
 
 /** Offers a zeroed arena to the next machine. A new one costs a garbage collection, which outlasts a short test. */

@@ -43,7 +43,11 @@ export class Mmu {
   readonly mode: PagingMode = pagingOff();
   private readonly walker: Walker;
 
-  constructor(readonly memory: PhysicalMemory) {
+  /** `codePages` gives the pages that the current instruction may lie in. As with an instruction TLB, data cannot evict them. */
+  constructor(
+    readonly memory: PhysicalMemory,
+    private readonly codePages: () => readonly number[] = () => [],
+  ) {
     this.tlb = memory.tlb;
     this.walker = new Walker(memory);
     this.tables = new TableGuard(memory);
@@ -69,6 +73,7 @@ export class Mmu {
       if (!(direct & access)) {
         if (quietly) return NOT_QUIET;
         this.staleUse.emit(translationEvent(linear, translation, access));
+        direct |= this.accessesIfDirty(linear, translation);
       }
     }
     this.addShortcut(page, translation & Page.BaseMask, direct, access);
@@ -143,9 +148,11 @@ export class Mmu {
     const hasNewTable = mustTrack && !tables.track(walker, linear);
     const isWrite = (access & Access.Write) !== 0;
     const mustMark = !walker.wasAccessed || (isWrite && !(translation & PageBit.Dirty));
-    if (quietly && (hasNewTable || (mustMark && !this.canMarkQuietly()))) return NOT_QUIET;
+    const mustEvict = this.tlb.isFullFor(linear >>> Page.Shift);
+    if (quietly && (hasNewTable || mustEvict || (mustMark && !this.canMarkQuietly()))) return NOT_QUIET;
     if (mustMark) walker.markUsed(isWrite);
     if (isWrite) translation |= PageBit.Dirty;
+    if (mustEvict) this.tlb.evict(this.codePages());
     this.tlb.fill(linear >>> Page.Shift, translation);
     if (hasNewTable) tables.adopt(walker, linear);
     return translation;
@@ -175,6 +182,13 @@ export class Mmu {
       tables.adopt(walker, linear);
     }
     return usableAccesses(current, mode);
+  }
+
+  /** Kernels do rewrite an entry without its dirty bit, and go on writing the page. That is announced only once. */
+  private accessesIfDirty(linear: number, cached: number): number {
+    const current = this.walker.walk(this.mode, linear);
+    if ((current ^ cached) & Page.BaseMask) return 0;
+    return usableAccesses(current | PageBit.Dirty, this.mode) & usableAccesses(cached, this.mode);
   }
 
   private addShortcut(page: number, physical: number, accesses: number, access: Access): void {

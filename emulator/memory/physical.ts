@@ -1,6 +1,7 @@
 import type { Listener } from "../common/signal.ts";
 import { MiB, type Size } from "../common/sizes.ts";
 import { Area, acquireArena, releaseArena } from "./arena.ts";
+import { CopyRun } from "./copy-run.ts";
 import { Page } from "./page.ts";
 import { RamImage } from "./ram-image.ts";
 import { Tlb } from "./tlb.ts";
@@ -63,6 +64,7 @@ export class PhysicalMemory {
   /** Here because its shortcuts depend on the state of the frames. */
   readonly tlb: Tlb;
   readonly watches = new Watches<WriteEvent>();
+  readonly copyRun: CopyRun;
   guardCode: FrameGuard = () => {};
   guardTable: FrameGuard = () => {};
   private readonly frameCount: number;
@@ -88,6 +90,7 @@ export class PhysicalMemory {
     this.filled = new Uint16Array(this.frameCount);
     this.frameFlags = new Uint8Array(this.arena.buffer, Area.FrameFlags, this.frameCount);
     this.tlb = new Tlb(this.arena);
+    this.copyRun = new CopyRun(this.arena);
   }
 
   mapDevice(base: number, length: number, registers: Mapped): void {

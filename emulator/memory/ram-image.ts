@@ -47,6 +47,14 @@ export class RamImage {
     return frames;
   }
 
+  /** Whether the two hold the same bytes, apart from those that are `excused`. A frame that was never written differs. */
+  equals(other: RamImage, excused?: (address: number, length: number) => boolean): boolean {
+    return this.differences(other).every((frame) => {
+      const [mine, theirs] = [this.frame(frame), other.frame(frame)];
+      return theirs && mine?.every((byte, at) => byte === theirs[at] || excused?.(frame * Page.Size + at, 1));
+    });
+  }
+
   /** The host memory that this image takes beyond another. */
   bytesBeyond(other: RamImage): number {
     const ownChunks = this.chunks.filter((chunk, index) => chunk !== other.chunks[index]).length;

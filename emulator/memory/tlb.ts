@@ -8,8 +8,8 @@ const LISTED = 1 << 11;
 export type TlbState = Int32Array;
 
 /**
- * The translation lookaside buffer. It has room for every page and never evicts, which is the worst that hardware
- * may do to a kernel that forgets a flush.
+ * The translation lookaside buffer. By default it has room for every page and never evicts, which is the worst that
+ * hardware may do to a kernel that forgets a flush. With a `capacity`, the oldest translation makes room.
  */
 export class Tlb {
   /**
@@ -19,6 +19,9 @@ export class Tlb {
   readonly shortcuts: Int32Array;
   /** Counts the flushes. */
   generation = 1;
+  capacity = Number.POSITIVE_INFINITY;
+  /** With a capacity: the pages that have a translation, oldest first. */
+  private readonly ages = new Set<number>();
   private readonly entries: Int32Array;
   /** The pages in use, so that a flush costs in proportion to them. */
   private pages = new Int32Array(256);
@@ -40,6 +43,20 @@ export class Tlb {
     if (!(this.entries[page] & LISTED)) this.list(page);
     this.entries[page] = translation | LISTED;
     if (translation & PageBit.Large) this.hasLargePages = true;
+    if (this.isLimited) this.ages.add(page);
+  }
+
+  /** Whether a translation of this page would take the place of another. */
+  isFullFor(page: number): boolean {
+    return this.ages.size >= this.capacity && !this.ages.has(page);
+  }
+
+  /** Makes room for one more translation, unless all are of pages to `keep`. */
+  evict(keep: readonly number[]): void {
+    for (const page of this.ages) {
+      if (!keep.includes(page)) this.remove(page);
+      if (this.ages.size < this.capacity) return;
+    }
   }
 
   /** Drops a page's translation, and all pieces of a large page of `1 << largeShift` bytes that contains it. */
@@ -63,6 +80,7 @@ export class Tlb {
       if (entries[page] & keep) pages[kept++] = page;
       else entries[page] = 0;
     }
+    if (this.isLimited) for (const page of this.ages) if (entries[page] === 0) this.ages.delete(page);
     this.count = kept;
     this.hasLargePages &&= kept > 0;
     this.generation++;
@@ -90,7 +108,7 @@ export class Tlb {
   }
 
   save(): TlbState {
-    const pages = this.cachedPages();
+    const pages = this.isLimited ? [...this.ages] : this.cachedPages();
     const state = new Int32Array(2 * pages.length);
     pages.forEach((page, i) => {
       state[2 * i] = page;
@@ -104,8 +122,13 @@ export class Tlb {
     for (let i = 0; i < state.length; i += 2) this.fill(state[i], state[i + 1]);
   }
 
+  private get isLimited(): boolean {
+    return this.capacity !== Number.POSITIVE_INFINITY;
+  }
+
   private remove(page: number): void {
     if (this.entries[page] === 0) return;
+    if (this.isLimited) this.ages.delete(page);
     this.entries[page] = LISTED;
     this.shortcuts[page] = 0;
   }

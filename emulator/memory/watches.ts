@@ -28,6 +28,10 @@ export class Watches<Event> {
     return this.count > 0 && (this.byPage.has(page) || overlapsAny(this.wide, page * Page.Size, Page.Size));
   }
 
+  hasOnlyOneOn(page: number): boolean {
+    return this.byPage.get(page)?.length === 1 && !overlapsAny(this.wide, page * Page.Size, Page.Size);
+  }
+
   /** Whether a watch overlaps a range that lies within one page. */
   covers(start: number, length: number): boolean {
     if (this.count === 0) return false;
@@ -37,7 +41,8 @@ export class Watches<Event> {
 
   /** Tells every watch that overlaps a range within one page. */
   notify(start: number, length: number, event: Event): void {
-    for (const watch of [...(this.byPage.get(start >>> Page.Shift) ?? []), ...this.wide]) {
+    const narrow = this.byPage.get(start >>> Page.Shift) ?? [];
+    for (const watch of this.wide.length === 0 ? narrow : [...narrow, ...this.wide]) {
       if (start < watch.end && watch.start < start + length) watch.listener(event);
     }
   }

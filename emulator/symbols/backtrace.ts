@@ -3,12 +3,13 @@ import type { Cpu } from "../cpu/cpu.ts";
 import { Selector } from "../cpu/descriptor.ts";
 import type { Mode } from "../cpu/events.ts";
 import { Flag } from "../cpu/flags.ts";
-import { type Instruction, Kind } from "../cpu/instruction.ts";
+import type { Instruction } from "../cpu/instruction.ts";
 import { Reg, Seg } from "../cpu/registers.ts";
 import { Page } from "../memory/page.ts";
+import { ControlFlow, targetOf } from "./control-flow.ts";
 import { GuestView, type Place, type SegmentView } from "./guest-view.ts";
 import type { FrameRule, Symbols } from "./symbols.ts";
-import { type CodeState, type WayOut, waysOut } from "./way-out.ts";
+import { type CodeState, type WayOut, wayIn, waysOut } from "./way-out.ts";
 
 const MOST_FRAMES = 32;
 const SCANNED_WORDS = 256;
@@ -34,8 +35,10 @@ type Unnamed = Omit<Frame, keyof Place | "registers"> & { readonly ebp: number |
 export function backtrace(cpu: Cpu, symbols: Symbols, limit = MOST_FRAMES): Frame[] {
   const view = new GuestView(cpu, symbols);
   const frames: Frame[] = [];
-  for (let frame: Frame | undefined = currentFrame(view); frame; frame = new Unwinder(view, frame).caller()) {
-    if (frames.push(frame) >= limit) break;
+  let flow: ControlFlow | undefined;
+  for (let frame: Frame | undefined = currentFrame(view); frame && frames.push(frame) < limit; ) {
+    if (flow?.code !== frame.code) flow = new ControlFlow(view, frame.code);
+    frame = new Unwinder(flow, frame).caller();
   }
   return frames;
 }
@@ -50,10 +53,14 @@ export function currentFrame(view: GuestView): Frame {
 
 /** Finds one frame's caller. The ways that can be trusted most come first. */
 class Unwinder {
+  private readonly view: GuestView;
+
   constructor(
-    private readonly view: GuestView,
+    private readonly flow: ControlFlow,
     private readonly frame: Frame,
-  ) {}
+  ) {
+    this.view = flow.view;
+  }
 
   caller(): Frame | undefined {
     const { view, frame } = this;
@@ -61,9 +68,11 @@ class Unwinder {
     const rule = view.symbols.frameRuleAt(address >>> 0, view.peek);
     if (rule && !rule.returnAddress) return undefined;
     const way = rule && this.applyRule(rule);
-    const found = way ? this.byRule(way) : (this.byCode() ?? this.bySearch());
+    const found = way ? this.byRule(way) : (this.byEntry() ?? this.byCode() ?? this.bySearch());
     const goesOutwards = found && (found.ring !== frame.ring || found.esp > frame.esp);
-    return goesOutwards ? this.name(found) : undefined;
+    if (!goesOutwards) return undefined;
+    // What lies beyond a guess is no better than the guess, up to a frame that the processor pushed.
+    return this.name(frame.isGuess && found.kind === "call" ? { ...found, isGuess: true } : found);
   }
 
   private applyRule({ frame: cfa, returnAddress, savedEbp }: FrameRule): WayOut | undefined {
@@ -87,18 +96,29 @@ class Unwinder {
     return isCode ? { ...found, kind: "interrupt" } : undefined;
   }
 
+  /** Only ELF says where a function begins: any label may lie in the middle of one. */
+  private byEntry(): Unnamed | undefined {
+    const { symbol, eip } = this.frame;
+    const way = symbol?.kind === "function" ? this.wayFrom(eip - symbol.offset) : "unknown";
+    const found = typeof way === "object" ? this.returnBy(way) : undefined;
+    return found && this.callBefore(found) && found;
+  }
+
   private byCode(): Unnamed | undefined {
-    const { view, frame } = this;
+    const { view, frame, flow } = this;
     if (view.symbols.isCode(frame.address, view.peek) === false) return undefined;
-    for (const way of waysOut(view, frame)) {
-      // A path that runs on past a call of panic() loses count, and may meet a return address left below the stack.
+    const made = frame.kind === "call" ? this.callBefore(frame) : undefined;
+    if (made && flow.neverReturns(made, frame.eip)) return undefined;
+    for (const way of waysOut(flow, frame)) {
       const found = way.slot >= frame.esp && this.returnBy(way);
-      if (found && (way.kind === "interrupt" || this.callBefore(found))) return found;
+      if (found && way.kind === "interrupt") return found;
+      const call = found && this.callBefore(found);
+      if (found && call && this.checked(found, call) !== false) return found;
     }
     return undefined;
   }
 
-  /** For code that never returns. A call to this very function beats a frame pointer, which beats any other call. */
+  /** For code that never returns. A call that leads here beats a frame pointer, which beats any other call. */
   private bySearch(): Unnamed | undefined {
     const { esp, registers, code } = this.frame;
     const chained = this.byFramePointer();
@@ -112,7 +132,9 @@ class Unwinder {
       const found = this.returnBy(way);
       const call = found && this.isLikelyCode(found) && this.callBefore(found);
       if (!found || !call) continue;
-      if (this.leadsHere(found, call) || (slot === esp && !this.frame.symbol)) return found;
+      const checked = this.checked(found, call);
+      if (checked === false) continue;
+      if (checked || this.leadsHere(found, call) || (slot === esp && !this.frame.symbol)) return checked ?? found;
       if (((slot ^ esp) & Page.BaseMask) === 0) other ??= { ...found, isGuess: true };
     }
     return chained ?? other;
@@ -173,7 +195,7 @@ class Unwinder {
   }
 
   /** The CALL that ends at a return address. */
-  private callBefore({ code, eip }: Unnamed): Instruction | undefined {
+  private callBefore({ code, eip }: Pick<Frame, "code" | "eip">): Instruction | undefined {
     for (const length of CALL_LENGTHS) {
       const instruction = eip >= length ? this.view.instructionAt(code.base + eip - length, code.size) : undefined;
       if (instruction?.form.mnemonic === "call" && instruction.length === length && !instruction.invalid) {
@@ -183,10 +205,24 @@ class Unwinder {
     return undefined;
   }
 
-  private leadsHere({ eip }: Unnamed, { destination, operandSize }: Instruction): boolean {
+  /**
+   * Follows a call from its target to the frame's own instruction. False if it does not lead there, or puts the return
+   * address elsewhere, as for a stale one or a copy in a local array; undefined if it cannot be followed.
+   */
+  private checked(found: Unnamed, call: Instruction): Unnamed | false | undefined {
+    const target = targetOf(call, found.eip);
+    const way = target === undefined ? "unknown" : this.wayFrom(target);
+    if (way === "unknown") return undefined;
+    return way !== "none" && way.slot + way.size === found.esp && { ...found, ebp: way.ebp };
+  }
+
+  private wayFrom(entry: number): ReturnType<typeof wayIn> {
+    return wayIn(this.flow, entry, this.frame, this.frame.kind === "call");
+  }
+
+  private leadsHere(found: Unnamed, call: Instruction): boolean {
     const { symbol, kind } = this.frame;
-    if (destination.kind !== Kind.Relative) return false;
-    const target = ((eip + destination.value) & maskOf(operandSize)) >>> 0;
+    const target = targetOf(call, found.eip);
     return target === this.frame.eip - (symbol ? symbol.offset : 0) && (kind !== "call" || symbol !== undefined);
   }
 

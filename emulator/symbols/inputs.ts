@@ -8,6 +8,7 @@ import { readListing } from "./nasm/listing.ts";
 import { type NasmMap, readMap } from "./nasm/map.ts";
 import { folderOf, withoutExtension } from "./paths.ts";
 import { attempt, type Program, type Warn } from "./program.ts";
+import { readStabs } from "./stabs.ts";
 
 export const LARGEST_SYMBOL_FILE = 256 * MiB;
 /** All that `formatOf` needs of a file. */
@@ -67,7 +68,7 @@ function pairMaps(inputs: readonly SymbolInput[]): Map<SymbolInput, SymbolInput>
 
 function load(input: SymbolInput, mapInput: SymbolInput | undefined, warn: Warn): LoadedProgram {
   const { name, bytes, image } = input;
-  const folders = [folderOf(name)];
+  const folders = [folderOf(name), `${folderOf(name)}..`];
   switch (formatOf(bytes)) {
     case "elf":
       return { ...loadElf(bytes, warn), name, folders };
@@ -85,6 +86,7 @@ function loadElf(bytes: Uint8Array, warn: Warn): Program {
   if (elf.type === ElfType.Relocatable) throw new Error("it is an object file, with no addresses until it is linked");
   const program = readElf(elf, warn);
   attempt("its source lines", warn, () => readLines(debugSectionsOf(elf), program.sections, warn));
+  attempt("its stabs", warn, () => readStabs(debugSectionsOf(elf), program.sections));
   return program;
 }
 

@@ -1,5 +1,6 @@
 import { ElfFile, elfBits } from "../common/elf.ts";
-import { printable } from "../common/text.ts";
+import { MiB } from "../common/sizes.ts";
+import { decodeText, printable } from "../common/text.ts";
 import { CallFrames } from "./dwarf/call-frames.ts";
 import type { FrameRule } from "./dwarf/frame-rules.ts";
 import { type InlinedCall, inlinedCallsAt } from "./dwarf/inlined-calls.ts";
@@ -13,6 +14,7 @@ export type { FrameRule, InlinedCall, SourceReader, SourceText, SymbolInput };
 
 const MOST_WARNINGS = 20;
 const COMPARED_BYTES = 64;
+const LARGEST_SKIMMED = 16 * MiB;
 
 /**
  * Reads a byte of the guest's memory at an address of the kind being looked up. Where several programs share an
@@ -139,6 +141,11 @@ export class Symbols {
     const constants = this.programs().flatMap((program) => [...program.constants.keys()]);
     const all = [...this.labels().keys(), ...constants];
     return [...new Set(all.filter((name) => name.startsWith(prefix) && !name.startsWith("..@")))].sort();
+  }
+
+  /** False if no file has such a word in it. Finding that out is much quicker than parsing them. */
+  mayMention(word: RegExp): boolean {
+    return this.inputs.some(({ bytes }) => bytes.length > LARGEST_SKIMMED || word.test(textOf(bytes)));
   }
 
   /** Where a breakpoint on the C function at `address` belongs. Any other address is returned as it is. */
@@ -304,6 +311,10 @@ export class Symbols {
     }
     return undefined;
   }
+}
+
+function textOf(bytes: Uint8Array): string {
+  return elfBits(bytes) ? new TextDecoder().decode(bytes.slice()) : decodeText(bytes);
 }
 
 function lazy<Value>(make: () => Value): () => Value {

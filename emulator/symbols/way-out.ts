@@ -1,11 +1,15 @@
 // Hand-written code has no unwind tables, but it says itself where its return address is: follow it to its RET or
-// IRET, and keep count of what it does to the stack on the way.
+// IRET, or from its first instruction, and keep count of what it does to the stack on the way.
 import { maskOf, signExtend } from "../cpu/bits.ts";
 import { type Instruction, Kind, type Operand } from "../cpu/instruction.ts";
 import { Reg } from "../cpu/registers.ts";
+import type { ControlFlow } from "./control-flow.ts";
 import type { GuestView, SegmentView } from "./guest-view.ts";
 
 const MOST_INSTRUCTIONS = 600;
+const LONGEST_FUNCTION = 2000;
+/** Stand-ins for ESP and EBP at a function's first instruction. They fit in 16 bits, and lie far apart. */
+const ON_ENTRY = { esp: 0xe000, ebp: 0x0001 } as const;
 const CALL_CLOBBERS = [Reg.EAX, Reg.ECX, Reg.EDX];
 const ALL_REGISTERS = [Reg.EAX, Reg.ECX, Reg.EDX, Reg.EBX, Reg.ESP, Reg.EBP, Reg.ESI, Reg.EDI];
 const RETURNS: Readonly<Record<string, WayOut["kind"]>> = { ret: "near", retf: "far", "iretw|iretd": "interrupt" };
@@ -30,46 +34,95 @@ export interface WayOut {
 }
 
 /** The returns that the code can reach, taking both sides of each branch. Calls are trusted to leave ESP as it was. */
-export function* waysOut(view: GuestView, start: CodeState): Generator<WayOut> {
-  const paths = [new Path(view, start, start.eip, [...start.registers], new Map())];
+export function* waysOut(flow: ControlFlow, start: CodeState): Generator<WayOut> {
+  const paths = [new Path(flow.view, start, start.eip, [...start.registers], new Map())];
   const visited = new Set<number>();
   for (let path = paths.pop(); path && visited.size < MOST_INSTRUCTIONS; path = paths.pop()) {
     const slot = path.registers[Reg.ESP];
     if (slot === undefined || visited.has(path.eip)) continue;
-    const instruction = view.instructionAt(start.code.base + path.eip, start.code.size);
-    if (!instruction || instruction.invalid) continue;
+    const instruction = flow.instructionAt(path.eip);
+    if (!instruction) continue;
     const kind = RETURNS[instruction.form.mnemonic];
-    if (kind) {
-      yield { kind, size: instruction.operandSize, slot, ebp: path.registers[Reg.EBP] };
-    } else {
-      visited.add(path.eip);
-      paths.push(...path.follow(instruction));
-    }
+    if (kind) yield { kind, size: instruction.operandSize, slot, ebp: path.registers[Reg.EBP] };
+    else visited.add(path.eip);
+    paths.push(...path.follow(instruction, flow.successors(instruction, path.eip + instruction.length) ?? []));
   }
+}
+
+/**
+ * Where the return address is, going by a way from a function's first instruction to the present one. This also
+ * works in code that never returns. With `isInCall`, the present instruction is the one that a call will return to.
+ */
+export function wayIn(
+  flow: ControlFlow,
+  entry: number,
+  here: CodeState,
+  isInCall: boolean,
+): WayOut | "none" | "unknown" {
+  const registers: (number | undefined)[] = [];
+  [registers[Reg.ESP], registers[Reg.EBP]] = [ON_ENTRY.esp, ON_ENTRY.ebp];
+  const paths = [new Path(flow.view, here, entry, registers, new Map(), true)];
+  const visited = new Set<number>();
+  let isComplete = true;
+  for (const path of paths) {
+    if (visited.has(path.eip)) continue;
+    const instruction = flow.instructionAt(path.eip);
+    const next = path.eip + (instruction?.length ?? 0);
+    if (isInCall ? next === here.eip && instruction?.form.mnemonic === "call" : path.eip === here.eip) {
+      return wayFromEntry(flow.view, path, here) ?? "unknown";
+    }
+    if (visited.add(path.eip).size > LONGEST_FUNCTION) return "unknown";
+    const successors = instruction && flow.successors(instruction, next);
+    if (instruction && successors) paths.push(...path.follow(instruction, successors));
+    else isComplete = false;
+  }
+  return isComplete ? "none" : "unknown";
+}
+
+/** A frame pointer, if the function has set one, holds however the way has counted its pushes. */
+function wayFromEntry(view: GuestView, path: Path, { code, stack, registers }: CodeState): WayOut | undefined {
+  const savedAt = path.slotOf(ON_ENTRY.ebp);
+  const base = savedAt !== undefined && path.registers[Reg.EBP] === savedAt ? Reg.EBP : Reg.ESP;
+  const [real, counted] = [registers[base], path.registers[base]];
+  if (real === undefined || counted === undefined) return undefined;
+  const isKept = path.registers[Reg.EBP] === ON_ENTRY.ebp;
+  const saved = savedAt === undefined ? undefined : view.read(stack.base + real + savedAt - counted, code.size);
+  return {
+    kind: "near",
+    size: code.size,
+    slot: real + ON_ENTRY.esp - counted,
+    ebp: isKept ? registers[Reg.EBP] : saved,
+  };
 }
 
 /** One way through the code, with what it has pushed kept apart from the guest's memory. */
 class Path {
+  /** Stand-ins for the registers say nothing of the real stack's content or alignment. */
   constructor(
     private readonly view: GuestView,
     private readonly start: CodeState,
     public eip: number,
     readonly registers: (number | undefined)[],
     private readonly pushed: Map<number, number | undefined>,
+    private readonly hasStandIns = false,
   ) {}
 
-  /** The paths that go on from an instruction. */
-  follow(instruction: Instruction): Path[] {
-    const { form, destination, length, operandSize } = instruction;
-    this.eip += length;
-    if (destination.kind !== Kind.Relative || form.mnemonic === "call") {
-      if (form.mnemonic === "jmp") return [];
-      this.execute(instruction);
-      return [this];
-    }
-    const target = ((this.eip + destination.value) & maskOf(operandSize)) >>> 0;
-    const taken = new Path(this.view, this.start, target, [...this.registers], new Map(this.pushed));
-    return form.mnemonic === "jmp" ? [taken] : [taken, this];
+  /** Takes an instruction, and then each of the ways on from it. */
+  follow(instruction: Instruction, successors: readonly number[]): Path[] {
+    this.eip += instruction.length;
+    this.execute(instruction);
+    const paths = successors.map((_, index) => (index === 0 ? this : this.copy()));
+    for (const [index, path] of paths.entries()) path.eip = successors[index];
+    return paths;
+  }
+
+  /** Where it first pushed a value. */
+  slotOf(value: number): number | undefined {
+    return [...this.pushed].find(([, each]) => each === value)?.[0];
+  }
+
+  private copy(): Path {
+    return new Path(this.view, this.start, this.eip, [...this.registers], new Map(this.pushed), this.hasStandIns);
   }
 
   private execute({ form, destination, source, operandSize: size }: Instruction): void {
@@ -102,8 +155,11 @@ class Path {
         registers[Reg.EBP] = this.pop(size);
         break;
       case "call":
+        // "call next; next: pop" is how code finds its own address.
+        if (destination.kind === Kind.Relative && destination.value === 0) this.push(this.eip, size);
         for (const register of CALL_CLOBBERS) registers[register] = undefined;
         break;
+      case "jmp":
       case "cmp":
       case "test":
         break;
@@ -119,7 +175,7 @@ class Path {
     if (left === undefined || right === undefined) return undefined;
     if (mnemonic === "add") return left + right;
     if (mnemonic === "sub") return left - right;
-    return mnemonic === "and" ? left & right : undefined;
+    return mnemonic === "and" && !this.hasStandIns ? left & right : undefined;
   }
 
   /** Only the stack is read: a stack pointer that comes from anywhere else belongs to another thread. */
@@ -144,7 +200,9 @@ class Path {
 
   private load(offset: number | undefined, size: 2 | 4): number | undefined {
     if (offset === undefined) return undefined;
-    return this.pushed.has(offset) ? this.pushed.get(offset) : this.view.read(this.start.stack.base + offset, size);
+    return this.pushed.has(offset) || this.hasStandIns
+      ? this.pushed.get(offset)
+      : this.view.read(this.start.stack.base + offset, size);
   }
 
   private push(value: number | undefined, size: 2 | 4): void {

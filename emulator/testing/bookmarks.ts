@@ -1,7 +1,7 @@
 // The library's snapshots. They can be restored in any order, also after the guest has taken another way.
 import { InputError } from "../common/errors.ts";
 import type { TimedInput } from "../machine/input.ts";
-import type { Snapshot } from "../machine/machine.ts";
+import type { Snapshot } from "../machine/snapshot.ts";
 import type { Pilot } from "./pilot.ts";
 
 interface Bookmark {

@@ -6,21 +6,32 @@ import { join } from "node:path";
 import { KiB, MiB } from "../common/sizes.ts";
 import { printable } from "../common/text.ts";
 import { type RunOptions, spelling } from "../host/options.ts";
+import { shortPath } from "../host/paths.ts";
 import { formatRecording } from "../host/recording.ts";
-import type { TimedInput } from "../machine/input.ts";
-import { shortPath } from "./paths.ts";
+import type { Machine } from "../machine/machine.ts";
 
 const RECORDINGS = ".faultline";
 const FILE_OPTIONS = ["disk", "floppy", "cdrom", "bios", "module", "symbols"] as const;
-const OTHER_OPTIONS = ["define", "append", "seed", "fillMemory", "engine", "noFinding"] as const;
+const OTHER_OPTIONS = [
+  "define",
+  "append",
+  "seed",
+  "fillMemory",
+  "mips",
+  "tlb",
+  "engine",
+  "noFinding",
+  "panic",
+] as const;
 
-export function debugCommand(options: RunOptions, inputs: readonly TimedInput[], time: number): string {
+export function debugCommand(options: RunOptions, { config, inputs }: Machine, time: number): string {
+  const record = (folder: string): string => formatRecording(options, config, inputs.entries, folder);
   const { image, memory } = options;
   const flags = [
     ...(memory ? [["memory", memory % MiB === 0 ? `${memory / MiB}M` : `${memory / KiB}K`]] : []),
     ...FILE_OPTIONS.flatMap((name) => [options[name] ?? []].flat().map((path) => [name, shortPath(path)])),
     ...OTHER_OPTIONS.flatMap((name) => [options[name] ?? []].flat().map((value) => [name, String(value)])),
-    ...(inputs.length > 0 ? [["replay", saveRecording(formatRecording(inputs))]] : []),
+    ...(inputs.entries.length > 0 ? [["replay", saveRecording(record)]] : []),
     ["at", String(time)],
   ];
   const operands = image === undefined ? [] : [shortPath(image)];
@@ -29,9 +40,10 @@ export function debugCommand(options: RunOptions, inputs: readonly TimedInput[],
 }
 
 /** The file is named for its content, so that a failure always prints the same command. */
-function saveRecording(recording: string): string {
-  const name = `${createHash("sha256").update(recording).digest("hex").slice(0, 12)}.json`;
+function saveRecording(record: (folder: string) => string): string {
   const saveIn = (folder: string): string => {
+    const recording = record(folder);
+    const name = `${createHash("sha256").update(recording).digest("hex").slice(0, 12)}.json`;
     writeFileSync(join(folder, name), recording);
     return join(folder, name);
   };

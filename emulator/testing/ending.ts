@@ -1,6 +1,6 @@
 // Whether a run ended as its test wanted, and how it ended in words.
 import { hex } from "../common/format.ts";
-import { type Report, statusOf } from "../explain/run.ts";
+import { type Report, STATUSES } from "../explain/run.ts";
 import type { Failure } from "./expectations.ts";
 import type { Expectations } from "./schema.ts";
 
@@ -11,7 +11,7 @@ export function expectsEnd({ outcome, "exit-code": exitCode }: Expectations): bo
   return exitCode !== undefined || (outcome !== undefined && !outcome.includes("until"));
 }
 
-/** Unless it is expected, any ending fails that `faultline run` would give a status other than 0. */
+/** Unless it is expected, any outcome or exit value fails that has a status other than 0. A panic alone does not. */
 export function checkEnding(expect: Expectations, report: Report, limit: string | undefined): Failure[] {
   const { outcome, "exit-code": exitCode } = expect;
   const ending = describeEnding(report, limit);
@@ -21,10 +21,17 @@ export function checkEnding(expect: Expectations, report: Report, limit: string 
   if (outcome && !outcome.some((each) => each === report.outcome)) {
     return [{ message: `expected the outcome ${outcome.join(" or ")}, but ${ending} (${report.outcome})` }];
   }
-  return outcome || exitCode !== undefined || statusOf(report) === 0 ? [] : [{ message: ending }];
+  const isClean = !report.exitCode && STATUSES[report.outcome] === 0;
+  return outcome || exitCode !== undefined || isClean ? [] : [{ message: ending }];
 }
 
-export function describeEnding({ outcome, exitCode, unsupported }: Report, limit: string | undefined): string {
+export function hasPanicked({ findings }: Report): boolean {
+  return findings.some(({ id }) => id === "panic");
+}
+
+export function describeEnding(report: Report, limit: string | undefined): string {
+  const { outcome, exitCode, unsupported } = report;
+  if (hasPanicked(report) && ["halt", "hang", "power-off"].includes(outcome)) return "the guest panicked";
   switch (outcome) {
     case "exit":
       return `the guest exited with value ${showValue(exitCode ?? 0)}`;

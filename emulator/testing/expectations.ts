@@ -7,6 +7,7 @@ import { REGISTERS, type Register } from "../debugger/registers.ts";
 import { describeWalk } from "../explain/page-words.ts";
 import type { Report, Run } from "../explain/run.ts";
 import { exceptionName } from "../explain/violations.ts";
+import type { Deadline } from "../host/deadline.ts";
 import { Page } from "../memory/page.ts";
 import { differences, plainLineEnds, readGolden } from "./golden.ts";
 import {
@@ -18,6 +19,7 @@ import {
   readPhysical,
   type Value,
 } from "./inspection.ts";
+import { matchesSomewhere } from "./regular-expressions.ts";
 import type { Expectations, TextChecks } from "./schema.ts";
 
 const UNIT_SIZES = { bytes: 1, words: 2, dwords: 4 } as const;
@@ -38,12 +40,20 @@ export interface GoldenFiles {
 type Checks<Key extends keyof Expectations> = NonNullable<Expectations[Key]>;
 
 /** Everything but how the run ended: see ending.ts. */
-export function checkExpectations(expect: Expectations, run: Run, report: Report, goldens: GoldenFiles): Failure[] {
+export function checkExpectations(
+  expect: Expectations,
+  run: Run,
+  report: Report,
+  goldens: GoldenFiles,
+  deadline: Deadline,
+): Failure[] {
   const { output, screen, registers = {}, memory = [], pages = [], exceptions = {}, instructions, findings } = expect;
   const checks: (() => Failure[])[] = [
-    () => (output ? checkText("the output", report.output, output, goldens) : []),
+    () => (output ? checkText("the output", report.output, output, goldens, deadline) : []),
     () =>
-      screen ? checkText("the screen", report.screen.join("\n"), screen, goldens, run.machine.board.vga.columns) : [],
+      screen
+        ? checkText("the screen", report.screen.join("\n"), screen, goldens, deadline, run.machine.board.vga.columns)
+        : [],
     ...Object.entries(registers).map(
       ([name, check]) =>
         () =>
@@ -70,7 +80,14 @@ export function quote(text: string): string {
 }
 
 /** On a screen of so many `columns`, a text may also run on from one row into the next. */
-function checkText(what: string, raw: string, checks: TextChecks, goldens: GoldenFiles, columns = 0): Failure[] {
+function checkText(
+  what: string,
+  raw: string,
+  checks: TextChecks,
+  goldens: GoldenFiles,
+  deadline: Deadline,
+  columns = 0,
+): Failure[] {
   const { contains = [], lacks = [], matches = [], golden } = checks;
   const text = plainLineEnds(raw);
   const runOn = columns > 0 ? raw.split("\n").reduce((all, row) => all + row.padEnd(columns), "") : "";
@@ -86,7 +103,7 @@ function checkText(what: string, raw: string, checks: TextChecks, goldens: Golde
         .map((line) => line.slice(0, LONGEST_QUOTE)),
     })),
     ...matches
-      .filter((pattern) => !pattern.test(text))
+      .filter((pattern) => !matchesSomewhere(pattern, text, deadline))
       .map(({ source }) => ({ message: `${what} does not match /${source}/` })),
     ...(golden === undefined ? [] : checkGolden(what, raw, golden, goldens)),
   ];
@@ -191,9 +208,9 @@ function fitted(run: Run, value: Value, size: Size): number {
 }
 
 function show(value: Value): string {
-  return typeof value === "number" ? hex(value) : value;
+  return typeof value === "string" ? value : hex(Number(value));
 }
 
 function nameOf(value: Value): string {
-  return typeof value === "number" ? "" : ` (${value})`;
+  return typeof value === "string" ? ` (${value})` : "";
 }

@@ -2,7 +2,8 @@
 import { writeSync } from "node:fs";
 import { Run } from "../explain/run.ts";
 import { trace } from "../explain/trace.ts";
-import { type LoadedGuest, loadGuest } from "../host/guest.ts";
+import type { Deadline } from "../host/deadline.ts";
+import { type Assembler, type LoadedGuest, loadGuest } from "../host/guest.ts";
 import { type Assembly, assemble } from "../host/nasm.ts";
 import type { RunOptions } from "../host/options.ts";
 import { Symbols } from "../symbols/symbols.ts";
@@ -23,12 +24,12 @@ export class Guests {
    * The run is good until the next one starts; dispose of it before then. Its disks are throwaway copies, whatever the
    * options say. Throws an InputError if the guest cannot boot.
    */
-  start({ seed, fillMemory, ...options }: RunOptions): Run {
+  start({ seed, fillMemory, mips, ...options }: RunOptions, deadline: Deadline): Run {
     const program = this.programOf(options);
-    const guest = this.load(options, program);
+    const guest = this.load(options, program, deadline);
     program.symbols ??= new Symbols(guest.symbols, guest.readSource);
     return new Run(
-      { ...guest, config: { ...guest.config, seed, fillMemory } },
+      { ...guest, config: { ...guest.config, seed, fillMemory, mips } },
       {
         symbols: program.symbols,
         beforePowerOn: (machine, symbols) => options.trace && trace(machine, symbols, options.trace, writeTraceLine),
@@ -42,11 +43,11 @@ export class Guests {
     this.last = undefined;
   }
 
-  private load(options: RunOptions, program: Program): LoadedGuest {
+  private load(options: RunOptions, program: Program, deadline: Deadline): LoadedGuest {
     const key = JSON.stringify(options);
     if (this.last?.key === key) return this.last.guest;
     this.close();
-    const assembleOnce: typeof assemble = (...source) => (program.assembly ??= assemble(...source));
+    const assembleOnce: Assembler = (path, defines) => (program.assembly ??= assemble(path, defines, deadline));
     this.last = { key, guest: loadGuest({ ...options, saveDisks: false }, assembleOnce) };
     return this.last.guest;
   }

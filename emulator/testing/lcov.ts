@@ -1,7 +1,7 @@
 // The coverage of all tests together, as an LCOV file and as a table.
 import { printable } from "../common/text.ts";
+import { shortPath } from "../host/paths.ts";
 import type { FileCoverage } from "./coverage.ts";
-import { shortPath } from "./paths.ts";
 
 const MOST_LISTED_GAPS = 6;
 

@@ -4,12 +4,14 @@ import { suggestion } from "../common/suggestions.ts";
 import { REGISTERS } from "../debugger/registers.ts";
 import { renderExplanation } from "../explain/render.ts";
 import type { Report, Run } from "../explain/run.ts";
+import { Deadline } from "../host/deadline.ts";
 import { parseOptions } from "../host/options.ts";
 import { enableBranchHints } from "../host/v8-flags.ts";
 import { Bookmarks } from "./bookmarks.ts";
 import { describeEnding } from "./ending.ts";
 import { Guests } from "./guests.ts";
 import { mappingOf, numberOf, readLinear, readPhysical, type Value } from "./inspection.ts";
+import { Limits } from "./limits.ts";
 import { Pilot } from "./pilot.ts";
 import { postMortem } from "./post-mortem.ts";
 import type { DiskFault, Goal, Typing } from "./schema.ts";
@@ -19,7 +21,7 @@ import { describeGoal } from "./trial.ts";
 // biome-ignore format: a list
 const OPTION_NAMES = [
   "image", "memory", "disk", "floppy", "cdrom", "bios", "append", "module", "symbols", "define",
-  "maxInstructions", "timeout", "fillMemory", "seed", "engine", "noFinding",
+  "maxInstructions", "timeout", "fillMemory", "seed", "mips", "tlb", "engine", "noFinding", "panic",
 ];
 const GOAL_KEYS = ["text", "pattern", "symbol", "instructions"] as const;
 
@@ -37,7 +39,8 @@ export class LibraryPc {
     if (wrong) throw new InputError(`there is no option named ${wrong}${suggestion(wrong, OPTION_NAMES)}`);
     const options = parseOptions(values);
     try {
-      this.pilot = new Pilot(this.guests.start(options), options, true);
+      const run = this.guests.start(options, new Deadline(options.timeout));
+      this.pilot = new Pilot(run, options, new Limits(run, options), true);
     } catch (error) {
       this.guests.close();
       throw error;
@@ -59,10 +62,10 @@ export class LibraryPc {
 
   run(): Report & { readonly explanation: string } {
     const { live, pilot } = this;
-    pilot.restartTimeout();
+    pilot.limits.restartTimeout();
     pilot.finish();
     const report = live.conclude(pilot.pause);
-    return { ...report, explanation: renderExplanation({ findings: report.findings, story: report.story }) };
+    return { ...report, explanation: renderExplanation(report) };
   }
 
   runUntil(wanted: string | RegExp | Goal): void {
@@ -72,26 +75,29 @@ export class LibraryPc {
     if (GOAL_KEYS.filter((key) => (goal?.[key] ?? "") !== "").length !== 1) {
       throw new InputError("runUntil takes a text, a RegExp, { symbol } or { instructions }");
     }
-    pilot.restartTimeout();
+    if (goal.instructions !== undefined) checkCount("instructions", goal.instructions);
+    pilot.limits.restartTimeout();
     if (pilot.wait(goal)) return;
     const report = live.conclude(pilot.pause);
-    const explanation = renderExplanation({ findings: report.findings, story: postMortem(live, report) });
+    const explanation = renderExplanation({ ...report, story: postMortem(live, report) });
     throw new Error(
       `waited for ${describeGoal(goal)}, but ${describeEnding(report, pilot.reachedLimit)}\n\n${explanation}`,
     );
   }
 
   type(text: string, on?: Typing["on"]): void {
-    this.livePilot.restartTimeout();
+    this.livePilot.limits.restartTimeout();
     this.livePilot.type({ text, on });
   }
 
   press(keys: string): void {
-    this.livePilot.restartTimeout();
+    this.livePilot.limits.restartTimeout();
     this.livePilot.press(keys);
   }
 
   failDisk(fault: DiskFault): void {
+    if (fault.sector !== undefined) checkCount("sector", fault.sector);
+    if (fault.times !== undefined && fault.times !== Number.POSITIVE_INFINITY) checkCount("times", fault.times);
     this.livePilot.failDisk(fault);
   }
 
@@ -162,4 +168,8 @@ export class LibraryPc {
   private get live(): Run {
     return this.livePilot.run;
   }
+}
+
+function checkCount(name: string, value: number): void {
+  if (!(value >= 0)) throw new InputError(`${name} must be a number, 0 or more, but is ${String(value)}`);
 }

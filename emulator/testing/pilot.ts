@@ -1,23 +1,17 @@
 // Takes a guest through the steps of a test. Test files and the library both drive their machines with it.
 import { InputError } from "../common/errors.ts";
-import { grouped } from "../common/format.ts";
-import { MiB } from "../common/sizes.ts";
 import { MILLISECOND } from "../devices/crystal.ts";
 import type { Pause, Run } from "../explain/run.ts";
 import { InputRouter } from "../host/input-router.ts";
 import type { RunOptions } from "../host/options.ts";
 import { type Input, pressedInput, serialInput, typedInput } from "../machine/input.ts";
 import type { Stop } from "../machine/machine.ts";
-import { OUTPUT_LIMIT } from "../machine/output-log.ts";
+import { type Channel, TextMatcher } from "../machine/text/matcher.ts";
+import { patternOf } from "../machine/text/pattern.ts";
 import { GuestView } from "../symbols/guest-view.ts";
 import { locate, type Value } from "./inspection.ts";
-import { PollingWatch } from "./polling.ts";
-import { type Channel, Reading } from "./reading.ts";
+import type { Limits } from "./limits.ts";
 import type { DiskFault, Goal, Typing } from "./schema.ts";
-import { soughtOf } from "./sought.ts";
-
-/** Twenty seconds of the guest's time. */
-const DEFAULT_LIMIT = 2_000_000_000;
 
 const SLICE = 1 << 20;
 /** While typed text has yet to find its device. */
@@ -25,6 +19,8 @@ const SHORT_SLICE = 1 << 13;
 const GRACE = 2 * MILLISECOND;
 /** How long a guest that prints everything twice gets to finish the second copy. */
 const CATCH_UP = 100_000;
+/** A limit that is this near is simply run to. */
+const LONGEST_POLL = 2 * SLICE;
 const NEVER = Number.POSITIVE_INFINITY;
 
 export class Pilot {
@@ -32,29 +28,20 @@ export class Pilot {
   pause: Pause = { kind: "until" };
   /** For a limit, what the guest did, such as "reached the timeout of 2 s". */
   reachedLimit: string | undefined;
-  private readonly reading: Reading | undefined;
+  private readonly matcher: TextMatcher | undefined;
   private readonly router: InputRouter;
-  private readonly polling: PollingWatch;
-  private readonly limit: number;
   private unsent: Uint8Array = new Uint8Array(0);
-  private deadline = NEVER;
   private lastBreak = -1;
 
   /** Only a pilot that `readsText` can wait for text. It has to follow the screen from the start. */
   constructor(
     readonly run: Run,
     private readonly options: RunOptions,
+    readonly limits: Limits,
     readsText: boolean,
   ) {
-    this.reading = readsText ? new Reading(run) : undefined;
+    this.matcher = readsText ? new TextMatcher(run.machine, run.history, () => run.machine.requestStop()) : undefined;
     this.router = new InputRouter(run.machine, "auto", refuseCharacter, GRACE);
-    this.polling = new PollingWatch(run.machine);
-    this.limit = options.maxInstructions ?? DEFAULT_LIMIT;
-    this.restartTimeout();
-  }
-
-  restartTimeout(): void {
-    this.deadline = performance.now() + 1000 * (this.options.timeout ?? NEVER);
   }
 
   /** Returns whether the goal was reached. If not, `pause` says what happened instead. */
@@ -72,10 +59,10 @@ export class Pilot {
 
   /** After a wait for text, lets the same text show in the other channel too, if it is about to. */
   catchUp(channel?: Channel): void {
-    const { reading, run } = this;
-    if (this.pause.kind !== "until" || !reading?.expectsEcho(channel)) return;
-    const until = Math.min(this.limit, run.machine.now + CATCH_UP);
-    this.advance(() => !reading.expectsEcho(channel) || run.machine.now >= until, until);
+    const { matcher, run } = this;
+    if (this.pause.kind !== "until" || !matcher?.expectsEcho(channel)) return;
+    const until = Math.min(this.limits.instructions, run.machine.now + CATCH_UP);
+    this.advance(() => !matcher.expectsEcho(channel) || run.machine.now >= until, until);
   }
 
   type({ text, on }: Typing): void {
@@ -104,7 +91,7 @@ export class Pilot {
 
   reboot(): void {
     this.run.machine.input({ kind: "reset" });
-    this.reading?.skip();
+    this.matcher?.skip();
     this.lastBreak = -1;
     this.pause = { kind: "until" };
   }
@@ -112,7 +99,7 @@ export class Pilot {
   /** Returns the function that takes the pilot back to this moment, for when the machine has been restored. */
   save(): () => void {
     const { pause, reachedLimit, unsent, lastBreak } = this;
-    const parts = [this.router.save(), this.reading?.save()];
+    const parts = [this.router.save(), this.limits.save(), this.matcher?.save()];
     return () => {
       Object.assign(this, { pause, reachedLimit, unsent, lastBreak });
       for (const restore of parts) restore?.();
@@ -120,14 +107,14 @@ export class Pilot {
   }
 
   private waitForText(wanted: string | RegExp, channel: Channel | undefined): boolean {
-    const reading = this.reading as Reading;
-    reading.waitFor(soughtOf(wanted), channel);
+    const matcher = this.matcher as TextMatcher;
+    matcher.waitFor(patternOf(wanted), channel);
     try {
-      if (!this.advance(() => !reading.isWaiting)) return false;
+      if (!this.advance(() => !matcher.isWaiting)) return false;
     } finally {
-      reading.stopWaiting();
+      matcher.stopWaiting();
     }
-    if (reading.isMirroring) this.catchUp();
+    if (matcher.isMirroring) this.catchUp();
     return true;
   }
 
@@ -143,7 +130,7 @@ export class Pilot {
         machine.requestStop();
       });
     const removers = locate(symbols, value).flatMap(({ address, loadAddress }) => [
-      breakAt(address, () => typeof value === "number" || !holdsOtherProgram(view, address, value)),
+      breakAt(address, () => typeof value !== "string" || !holdsOtherProgram(view, address, value)),
       breakAt(loadAddress, () => !machine.cpu.mmu.mode.enabled && loadAddress !== address),
     ]);
     try {
@@ -163,41 +150,37 @@ export class Pilot {
   /** Returns whether it got done. With `waits`, an idle guest's time passes. */
   private advance(isDone: () => boolean, until = NEVER, waits = false): boolean {
     const { machine } = this.run;
+    const start = machine.now;
     this.reachedLimit = undefined;
-    try {
-      for (let stop: Stop = { kind: "requested" }; !isDone(); stop = this.runSlice(until, waits)) {
-        const isOver = stop.kind === "ended" || stop.kind === "idle";
-        this.reachedLimit = isOver || machine.ending ? undefined : this.limitReached();
-        this.pause = isOver ? stop : { kind: "time" };
-        if (isOver || this.reachedLimit) return false;
-      }
-    } finally {
-      this.polling.reset();
+    for (let stop: Stop = { kind: "requested" }; !isDone(); stop = this.runSlice(until, waits)) {
+      const isOver = stop.kind === "ended" || stop.kind === "idle";
+      const mayGoOn = !isOver && !machine.ending;
+      this.reachedLimit = mayGoOn
+        ? (this.limits.reached() ?? (waits ? undefined : this.endlessPoll(start)))
+        : undefined;
+      this.pause = isOver ? stop : { kind: "time" };
+      if (isOver || this.reachedLimit) return false;
     }
     this.pause = machine.ending ? { kind: "ended", ending: machine.ending } : { kind: "until" };
     return true;
   }
 
   private runSlice(until: number, waits: boolean): Stop {
-    const { router, polling } = this;
+    const { router, limits } = this;
     const { machine, explainer } = this.run;
-    const length = polling.isLooking ? 1 : router.isUndecided ? SHORT_SLICE : SLICE;
-    const stop = explainer.run(Math.min(until, this.limit, machine.now + length), waits);
-    if (stop.kind !== "requested" && !polling.isLooking) this.reading?.onPause(stop.kind !== "time");
-    if (stop.kind !== "ended" && this.deliver(stop.kind === "idle")) {
-      polling.reset();
-      return { kind: "requested" };
-    }
-    if (polling.isLooking || (stop.kind === "time" && length === SLICE && !waits)) polling.afterSlice();
-    return stop;
+    const end = Math.min(until, limits.instructions, machine.now + (router.isUndecided ? SHORT_SLICE : SLICE));
+    const stop = limits.during(() => explainer.run(end, waits));
+    if (stop.kind !== "requested") this.matcher?.onPause(stop.kind !== "time");
+    return stop.kind !== "ended" && this.deliver(stop.kind === "idle") ? { kind: "requested" } : stop;
   }
 
-  private limitReached(): string | undefined {
-    const { now, output } = this.run.machine;
-    if (now >= this.limit) return `reached the limit of ${grouped(this.limit)} instructions (max-instructions)`;
-    if (output.length > OUTPUT_LIMIT) return `reached the limit of ${OUTPUT_LIMIT / MiB} MiB of output`;
-    if (this.polling.isEndless) return "is polling for input, and would go on until its limit";
-    return performance.now() > this.deadline ? `reached the timeout of ${this.options.timeout} s` : undefined;
+  /** Going on to the limit would take minutes, since reading a port is slow. */
+  private endlessPoll(since: number): string | undefined {
+    const { endlessPoll: poll, now, inputs } = this.run.machine;
+    const hasInputOnItsWay = this.router.isUndecided || this.unsent.length > 0;
+    if (!poll || (poll.wakesOnInput && hasInputOnItsWay)) return undefined;
+    if (now - Math.max(since, inputs.entries.at(-1)?.time ?? 0) < LONGEST_POLL) return undefined;
+    return `is polling ${poll.wakesOnInput ? "for input" : "a device"}, and would go on until its limit`;
   }
 
   /** Returns whether the guest was given anything. */

@@ -1,28 +1,31 @@
 // One test, from power-on to its result.
 import { ImageError } from "../boot/image-error.ts";
-import { InputError } from "../common/errors.ts";
+import { blamingHost, HostError, InputError } from "../common/errors.ts";
 import { KiB } from "../common/sizes.ts";
 import type { Finding, Story } from "../explain/finding.ts";
 import type { Outcome } from "../explain/run.ts";
+import { Deadline } from "../host/deadline.ts";
+import { awaitedText } from "../host/options.ts";
+import { shortPath } from "../host/paths.ts";
+import { withRecordedOptions } from "../host/replay.ts";
 import { checkResultFiles, writeResultFiles } from "../host/results.ts";
 import { Coverage, type FileCoverage } from "./coverage.ts";
 import { debugCommand } from "./debug-command.ts";
 import type { Failure } from "./expectations.ts";
 import { writeGolden } from "./golden.ts";
 import type { Guests } from "./guests.ts";
-import { shortPath } from "./paths.ts";
+import { Limits } from "./limits.ts";
 import { Pilot } from "./pilot.ts";
 import { postMortem } from "./post-mortem.ts";
-import { optionsOfSeed } from "./seeds.ts";
+import { type Variation, varied } from "./seeds.ts";
 import type { Test } from "./test-file.ts";
 import { Trial } from "./trial.ts";
 
 const KEPT_OUTPUT = 16 * KiB;
+const WORK_AT_SPEED = 1_000_000_000;
 
-export interface Job {
+export interface Job extends Variation {
   readonly test: Test;
-  /** For a repetition under --seeds. */
-  readonly seed?: number;
   readonly updates?: boolean;
   readonly covers?: boolean;
 }
@@ -38,6 +41,7 @@ export interface Result {
   /** Its end, if it is long. */
   readonly output?: string;
   readonly findings?: readonly Finding[];
+  readonly isCutShort?: true;
   /** These three are for a failure. */
   readonly screen?: readonly string[];
   readonly story?: Story;
@@ -47,12 +51,14 @@ export interface Result {
   readonly coverage?: readonly FileCoverage[];
 }
 
-/** Whatever goes wrong becomes the test's failure. */
+/** Whatever goes wrong becomes the test's failure, unless it is a HostError. */
 export function runTest(job: Job, guests: Guests): Result {
   const start = performance.now();
   try {
     return { ...attempt(job, guests), milliseconds: performance.now() - start };
-  } catch (error) {
+  } catch (thrown) {
+    const error = blamingHost(thrown);
+    if (error instanceof HostError) throw error;
     return { failures: [failureOf(error)], milliseconds: performance.now() - start };
   }
 }
@@ -66,27 +72,40 @@ function failureOf(error: unknown): Failure {
   return { message: error instanceof ImageError ? `error[${error.id}]: ${message}` : message, details };
 }
 
-function attempt({ test, seed, updates, covers }: Job, guests: Guests): Omit<Result, "milliseconds"> {
-  const options = seed === undefined ? test.options : { ...test.options, ...optionsOfSeed(test.options, seed) };
+function attempt({ test, seed, mips, updates, covers }: Job, guests: Guests): Omit<Result, "milliseconds"> {
+  const options = varied(withRecordedOptions(test.options), { seed, mips });
+  const deadline = new Deadline(options.timeout);
   const writesFiles = seed === undefined && (options.report ?? options.screenshot ?? options.record) !== undefined;
   if (writesFiles) checkResultFiles(options);
-  const run = guests.start(options);
+  const run = guests.start(options, deadline);
   try {
     const coverage = covers ? new Coverage(run) : undefined;
     const goldens = { folder: test.folder, updates: updates ? new Map<string, string>() : undefined };
-    const readsText = options.until !== undefined || test.steps.some(({ wait }) => wait?.text ?? wait?.pattern);
-    const trial = new Trial(new Pilot(run, options, readsText), goldens);
+    const readsText = awaitedText(options) !== undefined || test.steps.some(({ wait }) => wait?.text ?? wait?.pattern);
+    const limits = new Limits(run, options, deadline, mips === undefined ? undefined : WORK_AT_SPEED);
+    const trial = new Trial(new Pilot(run, options, limits, readsText), goldens);
     const failures = trial.perform(test);
+    // A guest that waits in a busy loop needs many times the work at a higher speed, and is no worse for it.
+    if (mips !== undefined && trial.report.outcome === "limit") return { failures: [] };
     const hasFailed = failures.length > 0;
     const report = hasFailed ? trial.explainFailure() : trial.report;
     if (writesFiles) writeResultFiles(options, run.machine, report);
 
-    const { outcome, exitCode, instructions, findings, screen } = report;
+    const { outcome, exitCode, instructions, findings, screen, isCutShort } = report;
     const output = report.output.slice(-KEPT_OUTPUT);
-    const result = { failures, outcome, exitCode, instructions, output, findings, coverage: coverage?.files() };
+    const result = {
+      failures,
+      outcome,
+      exitCode,
+      instructions,
+      output,
+      findings,
+      isCutShort,
+      coverage: coverage?.files(),
+    };
     if (hasFailed) {
       const story = postMortem(run, report);
-      return { ...result, screen, story, debugCommand: debugCommand(options, run.machine.inputs.entries, story.time) };
+      return { ...result, screen, story, debugCommand: debugCommand(options, run.machine, story.time) };
     }
     for (const [path, text] of goldens.updates ?? []) writeGolden(path, text);
     return { ...result, updated: [...(goldens.updates?.keys() ?? [])].map(shortPath) };

@@ -1,13 +1,13 @@
 // Runs tests on worker threads, and gives their verdicts in the tests' own order.
 import type { FileCoverage } from "./coverage.ts";
 import type { Result } from "./run-test.ts";
+import { type Variation, variationsOf } from "./seeds.ts";
 import type { Test } from "./test-file.ts";
 import { TestThread } from "./test-thread.ts";
 
-export interface Verdict extends Omit<Result, "coverage"> {
+/** It has the first variation under which the test failed, if it passed as it was written. */
+export interface Verdict extends Omit<Result, "coverage">, Variation {
   readonly test: Test;
-  /** The first seed under which it failed, if it passed as it was written. */
-  readonly seed?: number;
 }
 
 interface RunnerSettings {
@@ -26,8 +26,14 @@ interface Entry {
   running: number;
   isStarting: boolean;
   milliseconds: number;
-  /** The run as written, or the failed one with the lowest seed. */
-  chosen?: { readonly seed: number | undefined; readonly result: Result };
+  /** The run as written, or the first of those that failed. */
+  chosen?: Attempt & { readonly result: Result };
+}
+
+interface Attempt {
+  readonly variation: Variation;
+  /** Its place among the test's runs. */
+  readonly index: number;
 }
 
 export async function runTests(tests: readonly Test[], settings: RunnerSettings): Promise<void> {
@@ -38,17 +44,17 @@ export async function runTests(tests: readonly Test[], settings: RunnerSettings)
     while (entries[0]?.chosen && entries[0].running === 0 && !entries[0].isStarting) {
       const { test, milliseconds, chosen } = entries[0];
       entries.shift();
-      onVerdict({ ...chosen.result, test, seed: chosen.seed, milliseconds });
+      onVerdict({ ...chosen.result, test, ...chosen.variation, milliseconds });
     }
   };
   const work = async (thread: TestThread): Promise<void> => {
     for (let next = runs.next(); !next.done; next = runs.next()) {
-      const { entry, seed } = next.value;
-      const pending = thread.run({ test: entry.test, seed, updates, covers: onCoverage !== undefined });
+      const { entry, ...attempt } = next.value;
+      const pending = thread.run({ test: entry.test, ...attempt.variation, updates, covers: onCoverage !== undefined });
       reportFinished();
       const { coverage = [], ...result } = await pending;
       onCoverage?.(coverage);
-      record(entry, seed, result);
+      record(entry, attempt, result);
     }
     reportFinished();
     thread.close();
@@ -57,26 +63,29 @@ export async function runTests(tests: readonly Test[], settings: RunnerSettings)
   await Promise.all(Array.from({ length }, (_, index) => work(index === 0 ? settings.firstThread : new TestThread())));
 }
 
-/** Each test as it is written, and then under each seed until one fails. */
-function* plan(tests: readonly Test[], seeds: number, entries: Entry[]): Generator<{ entry: Entry; seed?: number }> {
+/** Each test in each of its variations, until one fails. */
+function* plan(tests: readonly Test[], seeds: number, entries: Entry[]): Generator<Attempt & { entry: Entry }> {
   for (const test of tests) {
     const entry: Entry = { test, running: 0, isStarting: true, milliseconds: 0 };
     entries.push(entry);
-    for (let seed = 0; seed <= seeds && !entry.chosen?.result.failures.length; seed++) {
+    let index = 0;
+    for (const variation of variationsOf(test, seeds)) {
+      if (entry.chosen?.result.failures.length) break;
       entry.running++;
-      entry.isStarting = seed < seeds;
-      yield { entry, seed: seed === 0 ? undefined : seed };
+      yield { entry, variation, index: index++ };
     }
     entry.isStarting = false;
   }
 }
 
-/** Runs start in the order of their seeds, so the verdict does not depend on which thread was quicker. */
-function record(entry: Entry, seed: number | undefined, result: Result): void {
+/** Runs start in their order, so the verdict does not depend on which thread was quicker. */
+function record(entry: Entry, attempt: Attempt, result: Result): void {
   const { chosen } = entry;
   entry.running--;
   entry.milliseconds += result.milliseconds;
   const hasFailed = result.failures.length > 0;
-  const isChosen = chosen?.result.failures.length ? hasFailed && (seed ?? 0) < (chosen.seed ?? 0) : hasFailed || !seed;
-  if (isChosen) entry.chosen = { seed, result };
+  const isChosen = chosen?.result.failures.length
+    ? hasFailed && attempt.index < chosen.index
+    : hasFailed || attempt.index === 0;
+  if (isChosen) entry.chosen = { ...attempt, result };
 }

@@ -7,7 +7,7 @@ import { FINDING_IDS } from "../explain/finding.ts";
 import { type Outcome, STATUSES } from "../explain/run.ts";
 import { path, wholeNumber } from "../host/option-values.ts";
 import { OPTIONS, type OptionTable, parseOptions, spelling } from "../host/options.ts";
-import { PAGE_BITS, type PageBitName } from "./inspection.ts";
+import { PAGE_BITS, type PageBitName, type Value } from "./inspection.ts";
 import {
   choice,
   flag,
@@ -127,7 +127,8 @@ const goal = refined(
     return goal;
   },
 );
-export type Goal = v.InferOutput<typeof goal>;
+/** The library also takes a bigint for an address. */
+export type Goal = Omit<v.InferOutput<typeof goal>, "symbol"> & { symbol?: Value };
 
 const typing = mapping({
   text,

@@ -7,7 +7,7 @@ import { MiB } from "../common/sizes.ts";
 import { decodeText } from "../common/text.ts";
 import { readRegularFile, tryTo } from "../host/files.ts";
 import { parseOptions, type RunOptions } from "../host/options.ts";
-import { shortPath } from "./paths.ts";
+import { shortPath } from "../host/paths.ts";
 import { type Expectations, type Step, TEST_FILE } from "./schema.ts";
 import { problemsOf } from "./shapes.ts";
 import { type Path, YamlFile } from "./yaml.ts";

@@ -1,7 +1,8 @@
 import { InputError } from "../common/errors.ts";
 import { grouped, hex } from "../common/format.ts";
 import type { Report } from "../explain/run.ts";
-import { checkEnding, describeEnding, expectsEnd } from "./ending.ts";
+import { awaitedText } from "../host/options.ts";
+import { checkEnding, describeEnding, expectsEnd, hasPanicked } from "./ending.ts";
 import { checkExpectations, type Failure, type GoldenFiles, quote } from "./expectations.ts";
 import type { Pilot } from "./pilot.ts";
 import type { Expectations, Goal, Step } from "./schema.ts";
@@ -22,7 +23,8 @@ export class Trial {
     return this.concluded;
   }
 
-  perform({ steps, expect, options: { until } }: Test): Failure[] {
+  perform({ steps, expect, options }: Test): Failure[] {
+    const until = awaitedText(options);
     let isAtGoal = false;
     for (const step of steps) {
       const failures = this.guarded(() => this.take(step, isAtGoal));
@@ -32,9 +34,11 @@ export class Trial {
     if (steps.at(-1)?.expect && Object.keys(expect).length === 0 && until === undefined) return [];
     return this.guarded(() => {
       if (until === undefined)
-        return this.check(steps.length === 0 && isEmpty(expect) ? { "exit-code": 0 } : expect, isAtGoal);
+        return steps.length === 0 && isEmpty(expect) ? this.checkExit() : this.check(expect, isAtGoal);
       const missed = this.take({ wait: { text: until } }, false);
-      return missed.length > 0 && !expectsEnd(expect) ? missed : this.check(expect, true, true);
+      return missed.length > 0 && (options.require !== undefined || !expectsEnd(expect))
+        ? missed
+        : this.check(expect, true, true);
     });
   }
 
@@ -69,6 +73,12 @@ export class Trial {
     return [];
   }
 
+  /** For a test that expects nothing else. */
+  private checkExit(): Failure[] {
+    const failures = this.check({ "exit-code": 0 }, false);
+    return failures.length === 0 && hasPanicked(this.report) ? [{ message: "the guest panicked" }] : failures;
+  }
+
   /** A guest that has just reached a goal is checked there, unless it is expected to end. Any other runs on. */
   private check(expect: Expectations, isAtGoal: boolean, staysAtGoal = false): Failure[] {
     const { pilot } = this;
@@ -79,7 +89,7 @@ export class Trial {
     const { report } = this;
     return [
       ...checkEnding(expect, report, pilot.reachedLimit),
-      ...checkExpectations(expect, pilot.run, report, this.goldens),
+      ...checkExpectations(expect, pilot.run, report, this.goldens, pilot.limits.deadline),
     ];
   }
 }
@@ -93,7 +103,7 @@ function isEmpty(value: unknown): boolean {
 
 export function describeGoal({ text, pattern, symbol, instructions, in: channel }: Goal): string {
   if (instructions !== undefined) return `${grouped(instructions)} instructions`;
-  if (symbol !== undefined) return typeof symbol === "number" ? hex(symbol) : symbol;
+  if (symbol !== undefined) return typeof symbol === "string" ? symbol : hex(Number(symbol));
   const where = { output: " in the output", screen: " on the screen", both: "" }[channel ?? "both"];
   return (pattern ? `/${pattern.source}/` : quote(text ?? "")) + where;
 }

@@ -6,7 +6,18 @@ import { Right, SegmentWord } from "../cpu/segment.ts";
 import { Area } from "../memory/arena.ts";
 import { Access, Page } from "../memory/page.ts";
 import { type FlagState, fromWords, STORED, storeFlags } from "./flags.ts";
-import { callHelper, Exit, IS_RUN, LENGTH_SHIFT, loadSegmentWord, loadShortcut, Mode } from "./layout.ts";
+import {
+  callHelper,
+  Exit,
+  HAS_VALUE,
+  IS_RUN,
+  LENGTH_SHIFT,
+  loadSegmentWord,
+  loadShortcut,
+  Mode,
+  Shared,
+  storeWord,
+} from "./layout.ts";
 import { REMAINING, TARGET, type Variables } from "./variables.ts";
 import type { Code, Local, Value } from "./wasm/code.ts";
 import * as w from "./wasm/code.ts";
@@ -168,7 +179,10 @@ export class Builder {
   }
 
   write(operand: Operand, value: Value): void {
-    this.place(operand).write(value);
+    const { kind, size, segment } = operand;
+    if (kind === Kind.Register) this.setRegister(operand.value, size, value);
+    else
+      this.emit(w.store(size, Area.Ram, this.locate(segment, this.offsetOf(operand), size, Right.Write, value), value));
   }
 
   /** An operand that is about to be written, and perhaps read first. */
@@ -189,13 +203,14 @@ export class Builder {
     this.emit(w.store(size, Area.Ram, this.locate(segment, offset, size, Right.Write), value));
   }
 
-  /** Segmentation and the TLB's shortcut, in line. Returns the offset in RAM of `length` bytes. */
-  locate(segment: Seg, offset: Value, length: Value, right: Right.Read | Right.Write): Value {
+  /** Segmentation and the TLB's shortcut, in line. Returns the offset in RAM of `length` bytes, which may get `value`. */
+  locate(segment: Seg, offset: Value, length: Value, right: Right.Read | Right.Write, value?: Value): Value {
     const linear = this.linearAddress(segment, this.keep(offset), length, right);
     const access = this.accessOf(right === Right.Write ? Access.Write : Access.Read);
     const request = w.or(w.shiftLeft(length, LENGTH_SHIFT), typeof length === "number" ? access : access | IS_RUN);
     return this.translate(linear, length, access, (shortcut) => [
-      w.set(shortcut, callHelper("resolve", linear, request)),
+      value === undefined ? [] : storeWord(Shared.StoredValue, value),
+      w.set(shortcut, callHelper("resolve", linear, value === undefined ? request : w.or(request, HAS_VALUE))),
       w.when(w.isZero(shortcut), this.interpret()),
     ]);
   }

@@ -3,6 +3,7 @@ import { Signal } from "../common/signal.ts";
 import { Word } from "../cpu/registers.ts";
 import { Area } from "../memory/arena.ts";
 import { Access, Page } from "../memory/page.ts";
+import { resolveCopyWrite } from "./copy-write.ts";
 import { afterLogical, afterPlainSum, PENDING_SIZE_SHIFT, Pending, storeSettled } from "./flags.ts";
 import * as layout from "./layout.ts";
 import {
@@ -132,6 +133,7 @@ function resolve(): Code {
     w.xor(kept(Answer.Epoch), loadWord(Shared.Epoch)),
   );
   return [
+    resolveCopyWrite(linear, request, spare, (question) => w.call(Routine.Resolver, linear, question)),
     w.when(w.isZero(differs), w.returns(kept(Answer.Shortcut))),
     resolveTableWrite(linear, request, spare),
     w.call(Routine.Resolver, linear, request),

@@ -61,6 +61,12 @@ export enum Shared {
   TlbGeneration,
   /** Changes whenever the resolver's kept answers may no longer hold. */
   Epoch,
+  /** What a request with `HAS_VALUE` is about to store. */
+  StoredValue,
+  /** The resolver's last consent to a `CopyRun`: for which linear page, with which answer, and in which epoch. */
+  CopyPage,
+  CopyAnswer,
+  CopyEpoch,
   /** Answers that the same request would get again, each at a place that its address picks. */
   Answers = 256,
   End = 512,
@@ -79,8 +85,12 @@ export const ANSWER_MASK = 0xfc;
 
 /** A request to the resolver has an `Access` in its low byte, and the length above that. */
 export const LENGTH_SHIFT = 8;
+export const ACCESS_MASK = (1 << LENGTH_SHIFT) - 1;
 /** In a request: it is for a REP, whose elements are separate accesses unless their page has a shortcut. */
 export const IS_RUN = 1 << 30;
+/** These two are for copy-write.ts. */
+export const HAS_VALUE = 1 << 29;
+export const IS_COPY = 1 << 28;
 
 /** A slot holds the translation of one page. Slot 0 stays empty. */
 export const SLOT_COUNT = 512;

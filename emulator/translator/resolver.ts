@@ -6,12 +6,11 @@ import { Area } from "../memory/arena.ts";
 import { NOT_QUIET, REFUSED } from "../memory/mmu.ts";
 import { Access, Page } from "../memory/page.ts";
 import { FrameFlag, UNBACKED, within } from "../memory/physical.ts";
-import { ANSWER_MASK, Answer, IS_RUN, LENGTH_SHIFT, Shared } from "./layout.ts";
+import { ACCESS_MASK, ANSWER_MASK, Answer, IS_COPY, IS_RUN, LENGTH_SHIFT, Shared } from "./layout.ts";
 
 const INTERPRET = 0;
 const DONE = 1;
 const LAST_EPOCH = 1 << 30;
-const ACCESS_MASK = (1 << LENGTH_SHIFT) - 1;
 
 /**
  * The slow path of a memory access in generated code. The registers are in locals then, so it does only what no
@@ -36,6 +35,7 @@ export class Resolver {
   resolve(linear: number, request: number): number {
     const { mmu, memory } = this.cpu;
     const access: Access = request & ACCESS_MASK;
+    if (request & IS_COPY) return this.resolveCopy(linear, access);
     const length = (request & ~IS_RUN) >> LENGTH_SHIFT;
     const isRun = (request & IS_RUN) !== 0;
     const page = linear >>> Page.Shift;
@@ -94,6 +94,21 @@ export class Resolver {
     const answer = ((frame << Page.Shift) ^ (linear & Page.BaseMask)) | (request & ACCESS_MASK);
     // Variables that share a page with code are written again and again, and need no more bookkeeping.
     return isTable ? answer : this.keep(linear, request, answer);
+  }
+
+  /** Agrees if the `CopyRun` is all that keeps the page's writes from going straight to RAM. */
+  private resolveCopy(linear: number, access: Access): number {
+    const { shared } = this;
+    const { mmu, memory } = this.cpu;
+    const physical = mmu.translate(linear, access, true);
+    const frame = physical === REFUSED || physical === NOT_QUIET ? UNBACKED : memory.locate(physical);
+    const isOnlyWatcher = memory.watches.hasOnlyOneOn(frame) && !mmu.writeWatches.coversPage(linear >>> Page.Shift);
+    if (frame !== memory.copyRun.next >>> Page.Shift || !isOnlyWatcher || !memory.isDirectlyWritable(frame))
+      return INTERPRET;
+    shared[Shared.CopyPage] = linear & Page.BaseMask;
+    shared[Shared.CopyAnswer] = (within(frame, linear) ^ linear) | access;
+    shared[Shared.CopyEpoch] = shared[Shared.Epoch];
+    return DONE;
   }
 
   /** Kernels read the local APIC's ID all the time, to find out on which processor they run. */

@@ -48,5 +48,6 @@ export interface Manifest {
   readonly sources: readonly PublishedFile[];
   readonly inputs: readonly TimedInput[];
   readonly disabledFindings: readonly FindingId[];
+  readonly panics?: readonly string[];
   readonly stops: Stops;
 }

@@ -5,7 +5,8 @@ import type { BiosCall, Load } from "../../emulator/boot/parts.ts";
 import { MiB } from "../../emulator/common/sizes.ts";
 import { Flag } from "../../emulator/cpu/flags.ts";
 import { REGISTER_NAMES, SEGMENT_NAMES, Seg } from "../../emulator/cpu/registers.ts";
-import { type Medium, TICKS_PER_SECOND } from "../../emulator/devices/wiring.ts";
+import { SECOND } from "../../emulator/devices/crystal.ts";
+import type { Medium } from "../../emulator/devices/wiring.ts";
 import type { MachineConfig } from "../../emulator/machine/config.ts";
 import { Machine, type Stop } from "../../emulator/machine/machine.ts";
 import { assemble, assembleFile } from "../support/assemble.ts";
@@ -41,7 +42,7 @@ export class Pc {
   }
 
   run(seconds = 30): this {
-    this.stop = this.machine.run(this.machine.now + seconds * TICKS_PER_SECOND);
+    this.stop = this.machine.run(this.machine.now + this.machine.clock.ticks(seconds * SECOND));
     return this;
   }
 

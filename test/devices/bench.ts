@@ -10,7 +10,14 @@ class FakeClock {
   timers = [];
   expiries = 0;
 
-  constructor(public seed = 0) {}
+  constructor(
+    public seed = 0,
+    public mips = 100,
+  ) {}
+
+  ticks(microseconds) {
+    return microseconds * this.mips;
+  }
 
   timer(onExpiry) {
     const timer = {
@@ -60,8 +67,8 @@ export function numberedImage(sectors, more = {}) {
   return { name: "numbered.img", size: sectors * 512, read, ...more };
 }
 
-export function bench({ seed = 0, ...config } = {}) {
-  const clock = new FakeClock(seed);
+export function bench({ seed = 0, mips = 100, ...config } = {}) {
+  const clock = new FakeClock(seed, mips);
   const ram = new Uint8Array(MiB);
   const mapped = new Map();
   const memory = {

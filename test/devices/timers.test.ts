@@ -3,11 +3,13 @@ import { cyclesAt, timeOf } from "../../emulator/devices/crystal.ts";
 import { Counter } from "../../emulator/devices/pit-counter.ts";
 import { bench, MS, SECOND } from "./bench.ts";
 
-test("a crystal stays exact after months", () => {
-  const time = 2 ** 50 + 12345;
-  const cycles = cyclesAt(time, 1_193_182);
-  expect(BigInt(cycles)).toBe((BigInt(time) * 1_193_182n) / 100_000_000n);
-  expect(cyclesAt(timeOf(cycles, 1_193_182) - 1, 1_193_182)).toBe(cycles - 1);
+test.each([1, 100, 3333, 100_000])("at %i MIPS a crystal stays exact after hours or months", (mips) => {
+  const [clock, time] = [{ mips }, 2 ** 50 + 12345];
+  const cycles = cyclesAt(clock, 1_193_182, time);
+  expect(BigInt(cycles)).toBe((BigInt(time) * 1_193_182n) / (1_000_000n * BigInt(mips)));
+  const first = timeOf(clock, 1_193_182, cycles);
+  expect(cyclesAt(clock, 1_193_182, first)).toBe(cycles);
+  expect(cyclesAt(clock, 1_193_182, first - 1)).toBeLessThan(cycles);
 });
 
 describe("8254", () => {

@@ -5,7 +5,8 @@ import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { recognise } from "../../emulator/boot/recognise.ts";
 import { MiB } from "../../emulator/common/sizes.ts";
-import { type Medium, TICKS_PER_SECOND } from "../../emulator/devices/wiring.ts";
+import { SECOND } from "../../emulator/devices/crystal.ts";
+import type { Medium } from "../../emulator/devices/wiring.ts";
 import { mediumOf } from "../boot/images.ts";
 import { Pc, reportingKernel } from "../boot/pc.ts";
 import { inScratch } from "../support/assemble.ts";
@@ -62,7 +63,7 @@ test("GRUB's menu obeys the keyboard", () => {
 test("GRUB's menu counts down, and boots its default", () => {
   const configuration = "set timeout=2\nmenuentry only {\nmultiboot /kernel\n}\n";
   const pc = new Pc({ memorySize, cdrom: rescueImage(configuration, { kernel: reportingKernel(1) }) }).run();
-  expect([pc.outcome, Math.floor(pc.machine.now / TICKS_PER_SECOND)]).toEqual(["exit", 2]);
+  expect([pc.outcome, Math.floor(pc.machine.now / pc.machine.clock.ticks(SECOND))]).toEqual(["exit", 2]);
 });
 
 test.each(["our loader", "GRUB"])("grub-invaders draws its game, loaded by %s", (loader) => {

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { MiB } from "../../emulator/common/sizes.ts";
-import { TICKS_PER_SECOND } from "../../emulator/devices/wiring.ts";
+import { SECOND } from "../../emulator/devices/crystal.ts";
 import { Machine } from "../../emulator/machine/machine.ts";
 import { isoOf, mediumOf } from "../boot/images.ts";
 import { bootSector, surveyDisk, surveyLines } from "../boot/pc.ts";
@@ -20,6 +20,6 @@ test.each(["disk", "CD"])("Bochs's BIOS drives our chips, and boots a %s", (driv
   const media = drive === "CD" ? { cdrom: mediumOf(isoOf(code)) } : { disks: [mediumOf(code)] };
   const bios = readFileSync("/usr/share/bochs/BIOS-bochs-legacy");
   const machine = new Machine({ memorySize: 4 * MiB, bios, ...media }).powerOn();
-  machine.run(TICKS_PER_SECOND);
+  machine.run(machine.clock.ticks(SECOND));
   expect(machine.ending).toEqual({ outcome: "exit", value: drive === "CD" ? 0xe0 : 0x80 });
 });

@@ -146,3 +146,14 @@ test("breakpoints, watchpoints and the MMU's events see the same registers at th
   };
   expect(compare({ seed: 5, aliases: [TABLE], prepare: watch })).toBeGreaterThan(2000 * ROUNDS);
 });
+
+test.each([1, 3, 16])("a TLB of %i entries evicts the same translations at the same moments", (entries) => {
+  const limit = ({ twins }: Trial) => {
+    twins.both(({ memory }) => {
+      memory.tlb.capacity = entries;
+      memory.tlb.flush(false);
+    });
+    return [];
+  };
+  expect(compare({ seed: 7, aliases: [TABLE], prepare: limit })).toBeGreaterThan(500 * ROUNDS);
+});

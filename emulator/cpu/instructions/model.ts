@@ -66,6 +66,7 @@ function word(text: string, index: number): number {
 
 export function readTimeStamp(cpu: Cpu): void {
   if (cpu.cr4 & Cr4.TimeStampDisable) cpu.requireRing0();
+  if (cpu.events.timeStamp.active) cpu.events.timeStamp.emit();
   setEdxEax(cpu, BigInt(cpu.counter.now) + cpu.system.timeStampOffset);
 }
 

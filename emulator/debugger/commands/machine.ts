@@ -122,12 +122,12 @@ export const MACHINE: readonly Command[] = [
     name: "why",
     summary: "Explain what has gone wrong so far, and name the line at fault",
     run(workspace) {
-      const { findings, story } = workspace.debug.explain();
-      const lines = renderExplanation({ findings, story })
+      const explanation = workspace.debug.explain();
+      const lines = renderExplanation(explanation)
         .trimEnd()
         .split("\n")
         .filter((text, index) => text || index);
-      const blamed = findings.at(0)?.blame.time;
+      const blamed = explanation.findings.at(0)?.blame.time;
       workspace.say([
         ...lines.map((text) => (/^(error|warning)\[/.test(text) ? styled("bad", text) : text)),
         blamed === undefined
@@ -188,6 +188,6 @@ function typist(
     summary,
     details: ["The guest reads it when it runs on. It becomes part of history; in the past, it starts a new future."],
     examples: [example],
-    run: (workspace, argument) => workspace.change(() => workspace.debug.machine.input(inputOf(argument))),
+    run: (workspace, argument) => workspace.change(() => workspace.debug.run.history.type(inputOf(argument))),
   };
 }

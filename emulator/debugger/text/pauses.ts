@@ -103,6 +103,7 @@ function stopText(cpu: Cpu, stop: Stop & { kind: "ended" | "idle" }): string {
   if (stop.kind === "idle") {
     if (stop.how === "faulting")
       return 'The guest raises the same exception again and again. "why" looks for the cause.';
+    if (stop.how === "rebooting") return 'The guest resets the machine again and again. "why" tells where.';
     const state = stop.how === "halted" ? "has halted" : "runs in a loop that changes nothing";
     if (stop.wakesOnInput) return `The guest ${state}, and waits for input. See "help type".`;
     const reason = cpu.flags.has(Flag.Interrupt) ? "no interrupt can end that" : "interrupts are off";

@@ -240,12 +240,12 @@ export class AtaChannel implements Stateful<AtaChannelState> {
   /** The drive has done its work already. With a seed, it pretends for a while that it has not. */
   private complete(): void {
     const { now } = this.clock;
-    const busyTime = this.clock.jitter(MOST_BUSY_TIME);
+    const busyTime = this.clock.jitter(this.clock.ticks(MOST_BUSY_TIME));
     this.busy = busyTime > 0;
     this.unchecked = true;
     if (this.busy) this.busyTimer.at(now + busyTime);
     this.setInterrupt(false);
-    this.interruptTimer.at(now + busyTime + INTERRUPT_DELAY);
+    this.interruptTimer.at(now + busyTime + this.clock.ticks(INTERRUPT_DELAY));
   }
 
   private setInterrupt(interrupting: boolean): void {

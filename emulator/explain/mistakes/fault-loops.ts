@@ -5,6 +5,7 @@ import { all, type Unsubscribe } from "../../common/signal.ts";
 import { MiB } from "../../common/sizes.ts";
 import { Vector } from "../../cpu/fault.ts";
 import { Flag } from "../../cpu/flags.ts";
+import { MILLISECOND } from "../../devices/crystal.ts";
 import type { Review } from "../draft.ts";
 import { Laps, type RecentExceptions } from "../exceptions.ts";
 import type { Journal } from "../journal.ts";
@@ -17,7 +18,7 @@ const SUSPICIOUS_STREAK = 8;
 const MOST_LAPS = 10_000;
 const LONGEST_LOOP = 200_000_000;
 /** Where interrupts get through, a device or another task could still cure the fault, and gets this long. */
-const TIME_FOR_OTHERS = 12_000_000;
+const TIME_FOR_OTHERS = 120 * MILLISECOND;
 
 /** The machine itself sees a loop that changes nothing. This is for one that counts, prints, or is interrupted. */
 export function watchFaultLoops(journal: Journal, recent: RecentExceptions): void {
@@ -47,7 +48,8 @@ export function watchFaultLoops(journal: Journal, recent: RecentExceptions): voi
     const { laps, since, isInterruptible } = watched;
     const elapsed = machine.now - since;
     if (laps.count < SUSPICIOUS_STREAK && elapsed > LONGEST_LOOP) forget();
-    if (laps.count === watched?.count || (isInterruptible && elapsed < TIME_FOR_OTHERS)) return false;
+    if (laps.count === watched?.count || (isInterruptible && elapsed < machine.clock.ticks(TIME_FOR_OTHERS)))
+      return false;
     if (watched) watched.count = laps.count;
     return laps.count >= MOST_LAPS || (laps.count >= SUSPICIOUS_STREAK && elapsed > LONGEST_LOOP);
   });

@@ -20,7 +20,7 @@ const RIGHTS = PageBit.Present | PageBit.Writable | PageBit.User;
 const LARGE_PAGE = 4 * MiB;
 const SOON = 1 << 12;
 const MOST_TABLES = 512;
-const MOST_CHECKED_TABLES = 32;
+const MOST_CHECKED_TABLES = 1024;
 /** A kernel may go on filling a table for this long after the processor first looks at it. */
 const TIME_TO_FILL = 1 << 16;
 /** A run that ends well is replayed for uncleared tables only through its set-up, or this share of it. */
@@ -210,9 +210,12 @@ export function watchTables(journal: Journal): void {
   // A Multiboot loader has written these, .bss included.
   const loaded = machine.config.kernel ? memory.frameFlags.slice() : undefined;
   let uses: TableUse[] = [];
+  /** When each table was first used. */
+  const checked = new Map<number, number>();
   let lastFlaw = -1;
   journal.rewound.on((time) => {
     uses = uses.filter((use) => use.time < time);
+    for (const [address, since] of checked) if (since >= time) checked.delete(address);
     lastFlaw = -1;
   });
   journal.on(cpu.mmu.tables.tableUse, ({ address, level, linear }) => {
@@ -225,12 +228,14 @@ export function watchTables(journal: Journal): void {
       });
     }
     if (address >= memory.size || lastFlaw === machine.now) return;
-    const isNew = !tables.delete(address);
+    tables.delete(address);
     if (tables.add(address).size > MOST_TABLES) tables.delete(tables.values().next().value ?? 0);
     const frame = address >>> Page.Shift;
     const wasWritten = memory.wasFilled(frame) || (loaded !== undefined && (loaded[frame] & FrameFlag.Ready) !== 0);
-    if (wasWritten || uses.length >= MOST_CHECKED_TABLES) return;
-    if (!isNew && uses.some((use) => use.address === address)) return;
+    if (checked.has(address) || checked.size >= MOST_CHECKED_TABLES) return;
+    // Only the interpreter notes fills, so a table counts against the limit whether or not that spares its replay.
+    checked.set(address, machine.now);
+    if (wasWritten) return;
     if (uses.length === 0) journal.suspect("uncleared-table", (inquiry) => unclearedTable(inquiry, uses));
     const parent = walk.steps[walk.steps.findIndex((step) => step.level === level) - 1];
     const { entrySize } = cpu.mmu.mode.format;

@@ -4,17 +4,17 @@ import type { Subscription } from "../../common/signal.ts";
 import { all } from "../../common/signal.ts";
 import { EXCEPTION_NAMES } from "../../cpu/fault.ts";
 import { Flag } from "../../cpu/flags.ts";
+import { SECOND } from "../../devices/crystal.ts";
 import type { PicName } from "../../devices/pic.ts";
 import { CASCADE } from "../../devices/pic.ts";
-import { TICKS_PER_SECOND } from "../../devices/wiring.ts";
 import type { Board } from "../../machine/board.ts";
-import { isEmptyLoop } from "../../machine/empty-loop.ts";
+import { isEmptyLoop } from "../../machine/idle/empty-loop.ts";
+import { WaitObserver } from "../../machine/idle/wait-observer.ts";
 import { FIRST_FREE_VECTOR } from "../constants.ts";
 import type { Draft, Review } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
 import type { Journal } from "../journal.ts";
 import { hasLoadedIdt } from "../operands.ts";
-import { WaitObserver } from "../waiting.ts";
 import { lastEnabling, setUpEnabling } from "./gates.ts";
 
 const CASCADE_BIT = 1 << CASCADE;
@@ -32,10 +32,10 @@ const DEVICES: Readonly<Record<number, string>> = {
 /** The slave's mask after initialisation, and as the BIOS leaves it. */
 const UNCHOSEN_MASKS = [0x00, 0x8e];
 /** How long an IRQ must be held up before anyone waiting for it counts as stuck. */
-const PATIENCE = TICKS_PER_SECOND;
-/** An empty loop waits for nothing in particular, so the timer's handler gets far longer to show some progress. */
-const PATIENCE_WITH_IDLING = 60 * TICKS_PER_SECOND;
-const LONGEST_HANDLER = TICKS_PER_SECOND / 10;
+const PATIENCE = SECOND;
+/** An empty loop waits for nothing in particular, and gets far longer. */
+const PATIENCE_WITH_IDLING = 60 * SECOND;
+const LONGEST_HANDLER = SECOND / 10;
 
 function nameOf(irq: number): string {
   return irq in DEVICES ? `IRQ ${irq} (${DEVICES[irq]})` : `IRQ ${irq}`;
@@ -66,7 +66,8 @@ function notRemapped(inquiry: Inquiry, time: number, irq: number, vector: number
   return {
     id: "pic-not-remapped",
     severity:
-      isUnanswered || (situation.crash?.troubles[0].time ?? Number.POSITIVE_INFINITY) < time + LONGEST_HANDLER
+      isUnanswered ||
+      (situation.crash?.troubles[0].time ?? Number.POSITIVE_INFINITY) < time + machine.clock.ticks(LONGEST_HANDLER)
         ? "fatal"
         : "harmful",
     culprit: setUpEnabling(inquiry, time),
@@ -100,7 +101,8 @@ function heldUpIrqs(board: Board): number[] {
 /** Ends a wait for an IRQ that is held up for good, while the timer keeps the machine from falling idle. */
 function watchHeldUpIrqs(journal: Journal): void {
   const { machine, cpu } = journal;
-  let held: { readonly since: number; readonly output: number; nextTry: number } | undefined;
+  const [patience, patienceWithIdling] = [machine.clock.ticks(PATIENCE), machine.clock.ticks(PATIENCE_WITH_IDLING)];
+  let held: { readonly since: number; nextTry: number } | undefined;
   let observer: WaitObserver | undefined;
   const forget = (): void => {
     observer?.stop();
@@ -108,20 +110,20 @@ function watchHeldUpIrqs(journal: Journal): void {
     held = undefined;
   };
   journal.keep(forget);
+  journal.keep(machine.onRestore.on(() => observer?.stop()));
   journal.rewound.on(forget);
   journal.atEachLook(() => {
-    const { now, board, output } = machine;
-    if (now < PATIENCE / 2 || (!held && !cpu.flags.has(Flag.Interrupt))) return false;
+    const { now, board } = machine;
+    if (now < patience / 2 || (!held && !cpu.flags.has(Flag.Interrupt))) return false;
     if (heldUpIrqs(board).length === 0) {
       forget();
       return false;
     }
-    held ??= { since: now, output: output.length, nextTry: now + PATIENCE };
+    held ??= { since: now, nextTry: now + patience };
     if (!cpu.flags.has(Flag.Interrupt)) return false;
-    if (isEmptyLoop(cpu)) return now - held.since > PATIENCE_WITH_IDLING && output.length === held.output;
-    if (observer?.verdict === "in vain") return true;
+    if (observer?.verdict === "in vain") return !isEmptyLoop(cpu) || now - held.since > patienceWithIdling;
     if (now < held.nextTry || (observer && !observer.verdict)) return false;
-    observer = new WaitObserver(journal);
+    observer = new WaitObserver(machine);
     held.nextTry = 2 * now - held.since;
     return false;
   });
@@ -144,7 +146,7 @@ export const reviewCascade: Review = (inquiry) => {
   const irq = heldUp();
   if (irq === undefined) return undefined;
   if (situation.state === "running") {
-    inquiry.goto(present - LONGEST_HANDLER);
+    inquiry.goto(present - machine.clock.ticks(LONGEST_HANDLER));
     if (heldUp() !== irq) return undefined;
   }
   const maskWrites =
@@ -190,9 +192,13 @@ export const reviewEoi: Review = (inquiry) => {
     present,
   );
   if (!last) return undefined;
-  const end = inquiry.findFirst(handlerEnds(inquiry), last.time, last.time + LONGEST_HANDLER)?.time;
+  const end = inquiry.findFirst(
+    handlerEnds(inquiry),
+    last.time,
+    last.time + machine.clock.ticks(LONGEST_HANDLER),
+  )?.time;
   inquiry.goto(present);
-  const isOverdue = situation.state === "idle" || present - last.time > LONGEST_HANDLER;
+  const isOverdue = situation.state === "idle" || present - last.time > machine.clock.ticks(LONGEST_HANDLER);
   if (end === undefined && !(isOverdue && cpu.flags.has(Flag.Interrupt))) return undefined;
   if (situation.state === "running" && !isOverdue) return undefined;
 

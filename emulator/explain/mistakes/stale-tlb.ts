@@ -1,8 +1,9 @@
 // Accesses that use a cached translation which the tables no longer give.
 import { hex } from "../../common/format.ts";
-import type { Subscription } from "../../common/signal.ts";
+import { all, type Subscription } from "../../common/signal.ts";
 import { ALL_ADDRESSES } from "../../common/sizes.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
+import { type Instruction, Kind } from "../../cpu/instruction.ts";
 import type { TranslationEvent } from "../../memory/mmu.ts";
 import { Access, Page, PageBit } from "../../memory/page.ts";
 import type { PageWalk } from "../../memory/walker.ts";
@@ -17,8 +18,12 @@ import { lastRemapping } from "./mappings.ts";
 
 type Change = "unmapped" | "protected" | "moved" | "cleaned";
 
-/** A stale page stays off the fast path while anyone listens, so listening ends after this many uses. */
+/** A stale page stays off the fast path while anyone listens, so listening ends after this many uses that did harm. */
 const MOST_USES = 100_000;
+/** Each suspicion may turn out harmless, and so must leave room for others. */
+const MOST_SUSPICIONS = 16;
+const LUCK =
+  "A real TLB is small, and may drop the old translation by luck. This one keeps it; with --tlb 64 it evicts too.";
 const COMPARED_BYTES = 4;
 /** How far from the lost write the kernel's own look at the entry is sought. */
 const READ_BEFORE = 64;
@@ -28,17 +33,19 @@ export function watchTlb(journal: Journal): void {
   const { cpu } = journal;
   const done = journal.mark();
   let uses = 0;
-  let last = "";
-  journal.rewound.on(() => {
-    last = "";
+  /** When each kind of change was first suspected, by page. */
+  const suspected = new Map<string, number>();
+  journal.rewound.on((time) => {
+    for (const [key, since] of suspected) if (since >= time) suspected.delete(key);
   });
   const onUse = (use: TranslationEvent): void => {
-    if (++uses > MOST_USES) done.reach();
     const change = changeOf(cpu, use);
-    const key = `${change} ${use.linear >>> Page.Shift}`;
-    if (!change || key === last) return;
-    last = key;
-    journal.suspect(`stale-tlb ${change}`, (inquiry, time) => staleTlb(inquiry, time, use, change));
+    if (!change) return;
+    if (change !== "cleaned" && ++uses > MOST_USES) done.reach();
+    const key = `${change} ${use.access} ${use.linear >>> Page.Shift}`;
+    if (suspected.has(key)) return;
+    suspected.set(key, cpu.counter.now);
+    journal.suspect(`stale-tlb ${change}`, (inquiry, time) => staleTlb(inquiry, time, use, change), MOST_SUSPICIONS);
   };
   journal.between(undefined, done, () => cpu.mmu.staleUse.on(journal.live(onUse)));
 }
@@ -89,6 +96,7 @@ function staleTlb(inquiry: Inquiry, time: number, use: TranslationEvent, change:
     details: [
       "The processor caches translations in the TLB, and does not notice when the tables change.",
       `Later, at ${user}, ${describeAccess(access, linear)} used the old one. ${effect}`,
+      ...(inquiry.machine.config.tlbEntries === undefined ? [LUCK] : []),
     ],
     help: isSwitch
       ? "loading CR3 keeps global pages: set the global bit only on pages that are the same in every address space."
@@ -108,12 +116,33 @@ function readsTheSame(inquiry: Inquiry, { linear, physical }: TranslationEvent, 
   );
 }
 
-/** Writing an entry afresh also clears its dirty bit, which harms only a kernel that reads the entry. */
+/**
+ * Writing an entry afresh also clears its dirty bit. That harms only a kernel that meant to clear it, and so read the
+ * entry first, or one that later tests the bit.
+ */
 function heedsDirtyBit(inquiry: Inquiry, { steps }: PageWalk, cleared: number, used: number): boolean {
+  const { cpu } = inquiry;
   const entry = steps.at(-1)?.address;
   const reads: Subscription = (found) =>
-    inquiry.cpu.mmu.watch("read", 0, ALL_ADDRESSES, ({ physical }) => physical === entry && found());
+    cpu.mmu.watch("read", 0, ALL_ADDRESSES, ({ physical }) => physical === entry && found());
+  const tests: Subscription = (found) => {
+    let lastRead = Number.NEGATIVE_INFINITY;
+    return all(
+      reads(() => {
+        lastRead = cpu.counter.now;
+        if (picksDirtyBit(inquiry.currentInstruction())) found();
+      }),
+      inquiry.executions(picksDirtyBit, () => cpu.counter.now - lastRead <= READ_BEFORE)(found),
+    );
+  };
   return Boolean(
-    inquiry.findFirst(reads, cleared - READ_BEFORE, cleared + 1) ?? inquiry.findFirst(reads, used, used + READ_AFTER),
+    inquiry.findFirst(reads, cleared - READ_BEFORE, cleared + 1) ?? inquiry.findFirst(tests, used, used + READ_AFTER),
   );
+}
+
+function picksDirtyBit(instruction: Instruction | undefined): boolean {
+  if (instruction?.source.kind !== Kind.Immediate) return false;
+  const { form, source } = instruction;
+  if (/^(bt.?|shr|sar)$/.test(form.mnemonic)) return 1 << source.value === PageBit.Dirty;
+  return /^(test|and)$/.test(form.mnemonic) && (source.value & ~PageBit.Accessed & ~PageBit.Present) === PageBit.Dirty;
 }

@@ -1,7 +1,7 @@
 // JUnit's XML, as CI systems read it: a suite for each file.
 import { printable, printableLines } from "../../common/text.ts";
 import type { Verdict } from "../runner.ts";
-import { describeFailure, hasPassed, headline, pointsOf, type Reporter, type Totals } from "./reporter.ts";
+import { describeFailure, hasPassed, headline, panicOf, pointsOf, type Reporter, type Totals } from "./reporter.ts";
 
 const ENTITIES: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
 /** What XML forbids even as an entity, beyond the controls that `printable` spells out. */
@@ -50,9 +50,15 @@ export class JunitReporter implements Reporter {
 }
 
 function testCase(verdict: Verdict): string {
-  const { test, output, milliseconds, seed } = verdict;
+  const { test, output, milliseconds, seed, mips } = verdict;
   const { name, file, line } = test;
-  const properties = Object.entries({ points: pointsOf(verdict), maxPoints: test.points, seed })
+  const properties = Object.entries({
+    points: pointsOf(verdict),
+    maxPoints: test.points,
+    seed,
+    mips,
+    panic: panicOf(verdict),
+  })
     .filter(([, value]) => value !== undefined)
     .map(([name, value]) => `<property${attributes({ name, value })}/>`);
   const children = [`<properties>${properties.join("")}</properties>`];

@@ -1,8 +1,7 @@
 // For people at a terminal.
 import { printable } from "../../common/text.ts";
-import { describePlace } from "../../explain/render.ts";
 import type { Verdict } from "../runner.ts";
-import { describeFailure, hasPassed, type Reporter, type Totals } from "./reporter.ts";
+import { describeFailure, hasPassed, panicOf, type Reporter, summarise, type Totals } from "./reporter.ts";
 
 enum Style {
   Bold = 1,
@@ -40,6 +39,7 @@ export class PrettyReporter implements Reporter {
     const body = passed
       ? [
           ...updated.map((path) => `wrote ${printable(path)}`),
+          ...[panicOf(verdict) ?? []].flat().map((panic) => this.paint(Style.Red, panic)),
           ...this.newWarnings(verdict).map((warning) => this.paint(Style.Yellow, warning)),
         ]
       : [
@@ -59,8 +59,8 @@ export class PrettyReporter implements Reporter {
   /** The tests of one kernel tend to share its warnings, so each is shown once. */
   private newWarnings({ test, findings = [] }: Verdict): string[] {
     return findings
-      .filter(({ id, level }) => level === "warning" && !test.expect.findings?.contains?.includes(id))
-      .map(({ id, message, blame }) => printable(`warning[${id}]: ${message} (${describePlace(blame)})`))
+      .filter(({ id }) => id !== "panic" && !test.expect.findings?.contains?.includes(id))
+      .map(summarise)
       .filter((warning) => !this.warnings.has(warning) && this.warnings.add(warning));
   }
 

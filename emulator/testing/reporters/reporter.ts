@@ -1,8 +1,9 @@
 // What all reporters share.
 import { printable } from "../../common/text.ts";
-import { renderExplanation } from "../../explain/render.ts";
+import type { Finding } from "../../explain/finding.ts";
+import { describePlace, renderExplanation } from "../../explain/render.ts";
 import type { Verdict } from "../runner.ts";
-import { optionsOfSeed } from "../seeds.ts";
+import { varied } from "../seeds.ts";
 
 const SHOWN_LINES = 12;
 const LONGEST_SHOWN_LINE = 200;
@@ -41,14 +42,24 @@ export function headline({ failures, seed }: Verdict): string {
   return printable(`${seed === undefined ? "" : `with seed ${seed}: `}${failures[0].message}`);
 }
 
+/** In one printable line. A test may pass all the same. */
+export function panicOf({ findings = [] }: Verdict): string | undefined {
+  const panic = findings.find(({ id }) => id === "panic");
+  return panic && summarise(panic);
+}
+
+export function summarise({ level, id, message, blame }: Finding): string {
+  return printable(`${level}[${id}]: ${message} (${describePlace(blame)})`);
+}
+
 /** All that is known of a failure, as paragraphs of printable lines. */
 export function describeFailure(verdict: Verdict): string {
-  const { failures, findings = [], story, debugCommand } = verdict;
+  const { failures, findings = [], story, isCutShort, debugCommand } = verdict;
   const paragraphs = [
     describeSeed(verdict),
     failures.flatMap(({ message, details = [] }) => [message, ...details.map((line) => `  ${line}`)]),
     ...lastWords(verdict),
-    renderExplanation({ findings, story }).trimEnd().split("\n"),
+    renderExplanation({ findings, story, isCutShort }).trimEnd().split("\n"),
     debugCommand ? ["To open the debugger there:", `  ${debugCommand}`] : [],
   ];
   return paragraphs
@@ -57,10 +68,12 @@ export function describeFailure(verdict: Verdict): string {
     .join("\n\n");
 }
 
-function describeSeed({ seed, test }: Verdict): string[] {
+function describeSeed({ seed, mips, test }: Verdict): string[] {
   if (seed === undefined) return [];
-  const { fillMemory } = optionsOfSeed(test.options, seed);
-  return [`It passes as it is written, and fails with seed ${seed} (--seed ${seed} --fill-memory ${fillMemory}).`];
+  const { fillMemory } = varied(test.options, { seed });
+  const [speed, option] = mips === undefined ? ["", ""] : [` at ${mips} MIPS`, ` --mips ${mips}`];
+  const options = `--seed ${seed} --fill-memory ${fillMemory}${option}`;
+  return [`It passes as it is written, and fails with seed ${seed}${speed} (${options}).`];
 }
 
 /** The screen is shown if the guest printed nothing else, or if the failure is about it. */

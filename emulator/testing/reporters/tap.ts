@@ -1,7 +1,7 @@
 // The Test Anything Protocol, version 13.
 import { printable } from "../../common/text.ts";
 import type { Verdict } from "../runner.ts";
-import { describeFailure, hasPassed, headline, pointsOf, type Reporter, type Totals } from "./reporter.ts";
+import { describeFailure, hasPassed, headline, panicOf, pointsOf, type Reporter, type Totals } from "./reporter.ts";
 
 /** YAML forbids these two, which `printable` leaves. */
 const NOT_CHARACTERS = /[\ufffe\uffff]/g;
@@ -14,17 +14,18 @@ export class TapReporter implements Reporter {
   }
 
   add(verdict: Verdict): string {
-    const { test, seed } = verdict;
+    const { test, seed, mips } = verdict;
     const passed = hasPassed(verdict);
     // An unescaped "# TODO" or "# SKIP" in a name would excuse the failure.
     const name = printable(test.name).replace(/[\\#]/g, "\\$&");
     const failure = passed
-      ? {}
+      ? { panic: panicOf(verdict) }
       : {
           message: headline(verdict),
           file: printable(test.file),
           line: test.line,
           seed,
+          mips,
           details: describeFailure(verdict),
         };
     const fields = Object.entries({ points: pointsOf(verdict), maxPoints: test.points, ...failure })

@@ -37,6 +37,7 @@ export function publishedGuest(manifest: Manifest, open: (file: PublishedFile) =
     },
     inputs: manifest.inputs,
     disabledFindings: manifest.disabledFindings,
+    panics: manifest.panics,
     stops: manifest.stops,
   };
 }

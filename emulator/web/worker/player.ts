@@ -3,7 +3,7 @@ import { Vector } from "../../cpu/fault.ts";
 import type { Debugger } from "../../debugger/debugger.ts";
 import type { Point } from "../../debugger/points.ts";
 import type { Progress, Sliced } from "../../debugger/sliced.ts";
-import { TICKS_PER_SECOND } from "../../devices/wiring.ts";
+import { MILLISECOND } from "../../devices/crystal.ts";
 import type { Input } from "../../machine/input.ts";
 import type { Motion, Pace } from "../protocol.ts";
 
@@ -133,7 +133,7 @@ export class Player {
       this.isStopping &&= this.work !== undefined;
     }
     const isHeld = this.progress === "running" && this.isPlaying && this.pace !== "flat-out";
-    if (isHeld || this.progress === "resting") this.delay(((machine.now - from) * SECOND) / TICKS_PER_SECOND);
+    if (isHeld || this.progress === "resting") this.delay((machine.now - from) / machine.clock.ticks(MILLISECOND));
   }
 
   private *play(): Sliced<void> {
@@ -162,7 +162,7 @@ export class Player {
   private deliverInputs(): boolean {
     const { machine } = this.debug;
     if (this.progress === "seeking" || this.inputs.length === 0) return false;
-    for (const input of this.inputs.splice(0)) if (!machine.ending) machine.input(input);
+    for (const input of this.inputs.splice(0)) if (!machine.ending) this.debug.run.history.type(input);
     if (this.progress === "waiting") this.progress = "running";
     return true;
   }

@@ -1,7 +1,8 @@
 // Why the machine stands where it does, in a few words.
 import { Flag } from "../../cpu/flags.ts";
 import type { Debugger, Pause } from "../../debugger/debugger.ts";
-import type { Ending, Machine } from "../../machine/machine.ts";
+import type { Machine } from "../../machine/machine.ts";
+import type { Ending } from "../../machine/snapshot.ts";
 import type { Status } from "../protocol.ts";
 import type { Player } from "./player.ts";
 

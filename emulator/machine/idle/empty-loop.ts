@@ -1,6 +1,6 @@
-import type { Cpu } from "../cpu/cpu.ts";
-import { disassemble } from "../cpu/disassembler.ts";
-import { MAX_LENGTH } from "../cpu/instruction.ts";
+import type { Cpu } from "../../cpu/cpu.ts";
+import { disassemble } from "../../cpu/disassembler.ts";
+import { MAX_LENGTH } from "../../cpu/instruction.ts";
 
 const DOES_NOTHING = /^(nop|pause|hlt|sti|jmp 0x[0-9a-f]+)$/;
 /** The upper four bits of the short conditional jumps' opcodes. */

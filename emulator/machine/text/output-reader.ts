@@ -1,5 +1,5 @@
-import type { OutputLog } from "../machine/output-log.ts";
-import { type Reader, type Search, type Sought, UNFINISHED } from "./sought.ts";
+import type { OutputLog } from "../output-log.ts";
+import { type Pattern, type Reader, refersBack, type Search, UNFINISHED } from "./pattern.ts";
 
 /** A pattern sees at least this much of a longer line. */
 const LINE_LENGTH = 512;
@@ -12,11 +12,11 @@ export class OutputReader implements Reader {
 
   constructor(private readonly output: OutputLog) {}
 
-  search(sought: Sought): Search {
+  search(pattern: Pattern): Search {
     const { output } = this;
     const decoder = new TextDecoder();
-    const kept = sought.text?.length ?? LINE_LENGTH * sought.lines;
-    const endsInMatch = matcherOf(sought);
+    const kept = pattern.text?.length ?? LINE_LENGTH * pattern.lines;
+    const endsInMatch = matcherOf(pattern);
     let scanned = Math.max(output.start, this.position - 4 * kept);
     let tail = "";
     return () => {
@@ -30,7 +30,7 @@ export class OutputReader implements Reader {
           this.position = scanned;
           return true;
         }
-        if (character === "\n") tail = tail.split("\n").slice(-sought.lines).join("\n");
+        if (character === "\n") tail = tail.split("\n").slice(-pattern.lines).join("\n");
       }
       return false;
     };
@@ -41,10 +41,20 @@ export class OutputReader implements Reader {
   }
 }
 
-function matcherOf({ text, pattern: { source, flags } }: Sought): (tail: string) => boolean {
+/** A match has to end at the newest character, so it is tried from there backwards, and mostly fails at once. */
+function matcherOf({ text, regExp }: Pattern): (tail: string) => boolean {
   if (text !== undefined) return (tail) => tail.endsWith(text);
+  const { source, flags } = regExp;
   // Only the line end that follows it shows that a `$` has matched.
-  const lineEnd = /(?<!\\)\$/.test(source) ? "\\n?" : "";
-  const atEnd = new RegExp(`(?:${source})(?=${lineEnd}${UNFINISHED})`, flags);
-  return (tail) => atEnd.test(tail + UNFINISHED);
+  const mayEndLine = /(?<!\\)\$/.test(source);
+  if (refersBack(regExp)) {
+    const forwards = new RegExp(`(?:${source})(?=${mayEndLine ? "\\n?" : ""}${UNFINISHED})`, flags);
+    return (tail) => forwards.test(tail + UNFINISHED);
+  }
+  const backwards = new RegExp(`(?<=${source})`, `${flags}y`);
+  const endsAt = (tail: string, index: number): boolean => {
+    backwards.lastIndex = index;
+    return backwards.test(tail + UNFINISHED);
+  };
+  return (tail) => endsAt(tail, tail.length) || (mayEndLine && tail.endsWith("\n") && endsAt(tail, tail.length - 1));
 }

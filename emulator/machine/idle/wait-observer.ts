@@ -1,0 +1,154 @@
+// Proves that a guest which interrupts keep waking is nevertheless stuck in a wait.
+import { all, type Unsubscribe } from "../../common/signal.ts";
+import { ALL_ADDRESSES } from "../../common/sizes.ts";
+import type { Cpu } from "../../cpu/cpu.ts";
+import type { ExecutionEvent, InterruptSource } from "../../cpu/events.ts";
+import { type Instruction, Kind } from "../../cpu/instruction.ts";
+import { Reg } from "../../cpu/registers.ts";
+import { type CpuState, saveCpu } from "../../cpu/state.ts";
+import type { AccessEvent } from "../../memory/mmu.ts";
+import { UNBACKED } from "../../memory/physical.ts";
+import type { Observed } from "./lap.ts";
+import { isSameProcessor } from "./state.ts";
+
+const INTERRUPTS_WATCHED = 4;
+/** Of the waiting code, after each interrupt. */
+const STEPS_WATCHED = 400;
+const MOST_STEPS = 50_000;
+/** What a handler needs to count, to acknowledge its interrupt and to return. None of it chooses what comes next. */
+const COUNTS = /^(mov|lea|add|adc|sub|inc|dec|push.*|pop.*|leave|nop|cli|sti|out|ret|iret.*)$/;
+
+/** One run of a handler. */
+interface Run {
+  /** The steps that it took, and the words outside its stack and the ports that it used. */
+  readonly trace: number[];
+  readonly written: Set<number>;
+  /** The words that it has read without having written them, and those of them that it read before a choice. */
+  readonly read: Set<number>;
+  readonly heeded: Set<number>;
+}
+
+/**
+ * Follows a few interrupts, and the code between them. The wait is in vain if that code comes round to the same state,
+ * changes nothing, touches no device and reads nothing that the handlers write; and if the handlers only count. One
+ * that makes any choice after it has read its counter may be keeping a time-out, and may yet end the wait.
+ */
+export class WaitObserver {
+  verdict: "in vain" | "may end" | undefined;
+  private readonly cpu: Cpu;
+  private readonly stopFollowing: Unsubscribe;
+  private stopTracing: Unsubscribe | undefined;
+  private readonly handlers: InterruptSource[] = [];
+  private readonly runs: Run[] = [];
+  private steps = 0;
+  private stepsSinceInterrupt = 0;
+  private instruction: Instruction | undefined;
+  /** The waiting code's last state at each of its instructions. */
+  private readonly states = new Map<number, CpuState>();
+  private hasComeRound = false;
+  /** The words that the waiting code reads without having written them. */
+  private readonly awaited = new Set<number>();
+  /** What it has written, by word and by instruction. */
+  private readonly ownWords = new Set<number>();
+  private readonly ownValues = new Map<string, number | undefined>();
+
+  constructor(private readonly machine: Observed) {
+    this.cpu = machine.cpu;
+    const { events } = this.cpu;
+    this.stopFollowing = all(
+      events.interrupt.on(({ source }) => this.onInterrupt(source)),
+      events.interruptReturn.on(() => this.handlers.pop()),
+      events.timeStamp.on(() => this.stop()),
+      machine.onOutput.on(() => this.stop()),
+    );
+  }
+
+  stop(verdict: WaitObserver["verdict"] = "may end"): void {
+    this.verdict ??= verdict;
+    this.stopFollowing();
+    this.pause();
+  }
+
+  /** Undefined while the waiting code runs. */
+  private get run(): Run | undefined {
+    return this.handlers.includes("hardware") ? this.runs.at(-1) : undefined;
+  }
+
+  private onInterrupt(source: InterruptSource): void {
+    this.handlers.push(source);
+    if (source !== "hardware") return;
+    if (this.runs.length === INTERRUPTS_WATCHED) {
+      this.stop(this.isInVain() ? "in vain" : "may end");
+      return;
+    }
+    const { events, mmu } = this.cpu;
+    this.runs.push({ trace: [], written: new Set(), read: new Set(), heeded: new Set() });
+    this.stepsSinceInterrupt = 0;
+    this.stopTracing ??= all(
+      events.step.on((event) => this.onStep(event)),
+      mmu.watch("read", 0, ALL_ADDRESSES, (event) => this.onAccess(event)),
+      mmu.watch("write", 0, ALL_ADDRESSES, (event) => this.onAccess(event)),
+      this.machine.board.ports.accesses.on(({ direction, port, value }) => {
+        if (this.run && direction === "out") this.run.trace.push(port, value);
+        else this.stop();
+      }),
+    );
+  }
+
+  private isInVain(): boolean {
+    const { runs, awaited } = this;
+    const changing = runs.flatMap(({ written }) => [...written]);
+    const isHeeded = (word: number): boolean => awaited.has(word) || runs.some(({ heeded }) => heeded.has(word));
+    const areAlike = runs.every(({ trace }) => trace.join() === runs[0].trace.join());
+    return this.hasComeRound && areAlike && !changing.some(isHeeded);
+  }
+
+  private pause(): void {
+    this.stopTracing?.();
+    this.stopTracing = undefined;
+  }
+
+  private onStep({ linear, instruction }: ExecutionEvent): void {
+    const { run, states } = this;
+    this.instruction = instruction;
+    if (++this.steps > MOST_STEPS) this.stop();
+    if (run) {
+      const { form, destination } = instruction;
+      const isFixedJump = /^(jmp|call)$/.test(form.mnemonic) && destination.kind === Kind.Relative;
+      if (!isFixedJump && !COUNTS.test(form.mnemonic)) for (const word of run.read) run.heeded.add(word);
+      run.trace.push(linear);
+      return;
+    }
+    if (!this.hasComeRound) {
+      const [earlier, state] = [states.get(linear), saveCpu(this.cpu)];
+      this.hasComeRound = earlier !== undefined && isSameProcessor(earlier, state);
+      states.set(linear, state);
+    }
+    if (++this.stepsSinceInterrupt > STEPS_WATCHED) this.pause();
+  }
+
+  private onAccess({ physical, value }: AccessEvent): void {
+    const { cpu, run } = this;
+    const word = physical >>> 2;
+    if (cpu.delivering?.source === "hardware") return;
+    if (cpu.memory.locate(physical) === UNBACKED) this.stop();
+    if (run) {
+      if (this.isBeyondStack()) run.trace.push(word);
+      if (value !== undefined) run.written.add(word);
+      else if (!run.written.has(word) && this.isBeyondStack()) run.read.add(word);
+    } else if (value === undefined) {
+      if (!this.ownWords.has(word)) this.awaited.add(word);
+    } else {
+      const site = `${cpu.eip} ${physical}`;
+      if (this.ownValues.has(site) && this.ownValues.get(site) !== value) this.stop();
+      this.ownValues.set(site, value);
+      this.ownWords.add(word);
+    }
+  }
+
+  /** A handler's stack lies wherever the waiting code happened to be. */
+  private isBeyondStack(): boolean {
+    const operands = this.instruction ? [this.instruction.destination, this.instruction.source] : [];
+    return operands.some(({ kind, base }) => kind === Kind.Memory && base !== Reg.ESP && base !== Reg.EBP);
+  }
+}
