@@ -255,7 +255,9 @@ export class Machine {
     const { cpu, now } = this;
     const { accessCount } = this.board.ports;
     cpu.counter.startSlice(until);
-    const takesOneStep = cpu.needsSingleSteps || cpu.isShadowed || this.loops.isLooking;
+    const { needsSingleSteps } = cpu;
+    if (needsSingleSteps) this.work += Work.SingleStep;
+    const takesOneStep = needsSingleSteps || cpu.isShadowed || this.loops.isLooking;
     this.guarded(() => (takesOneStep ? this.interpreter.stepCarefully() : this.engine.runSlice()));
     this.work += this.now - now + (this.board.ports.accessCount - accessCount) * Work.PortAccess;
   }

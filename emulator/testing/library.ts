@@ -4,14 +4,13 @@ import { suggestion } from "../common/suggestions.ts";
 import { REGISTERS } from "../debugger/registers.ts";
 import { renderExplanation } from "../explain/render.ts";
 import type { Report, Run } from "../explain/run.ts";
-import { Deadline } from "../host/deadline.ts";
 import { parseOptions } from "../host/options.ts";
 import { enableBranchHints } from "../host/v8-flags.ts";
 import { Bookmarks } from "./bookmarks.ts";
 import { describeEnding } from "./ending.ts";
 import { Guests } from "./guests.ts";
 import { mappingOf, numberOf, readLinear, readPhysical, type Value } from "./inspection.ts";
-import { Limits } from "./limits.ts";
+import { deadlineOf, Limits } from "./limits.ts";
 import { Pilot } from "./pilot.ts";
 import { postMortem } from "./post-mortem.ts";
 import type { DiskFault, Goal, Typing } from "./schema.ts";
@@ -39,7 +38,7 @@ export class LibraryPc {
     if (wrong) throw new InputError(`there is no option named ${wrong}${suggestion(wrong, OPTION_NAMES)}`);
     const options = parseOptions(values);
     try {
-      const run = this.guests.start(options, new Deadline(options.timeout));
+      const run = this.guests.start(options, deadlineOf(options));
       this.pilot = new Pilot(run, options, new Limits(run, options), true);
     } catch (error) {
       this.guests.close();

@@ -5,12 +5,25 @@ import { SECOND } from "../devices/crystal.ts";
 import type { Run } from "../explain/run.ts";
 import { Deadline } from "../host/deadline.ts";
 import type { RunOptions } from "../host/options.ts";
+import { DEFAULT_MIPS } from "../machine/clock.ts";
 import { OUTPUT_LIMIT } from "../machine/output-log.ts";
 
 const GUEST_TIME = 20 * SECOND;
-/** Twice what a guest needs that computes for all of that time, at the usual speed. See machine/work.ts. */
-const LEAST_WORK = 4_000_000_000;
-const WORK_FOR_EACH_INSTRUCTION = 2;
+/** The instructions in that time, at the usual speed. A test that may run more gets more of the next two. */
+const USUAL_INSTRUCTIONS = 2_000_000_000;
+/** See machine/work.ts. */
+const USUAL_WORK = 2 * USUAL_INSTRUCTIONS;
+/** For a loop of rare instructions, such as ENTER, which cost far more than they count. */
+const LAST_RESORT_SECONDS = 600;
+
+/** The test's own timeout, or one that is so long that the limit of work all but always comes first. */
+export function deadlineOf(options: RunOptions): Deadline {
+  return new Deadline(options.timeout ?? LAST_RESORT_SECONDS * allowance(options));
+}
+
+function allowance({ maxInstructions, mips = DEFAULT_MIPS }: RunOptions): number {
+  return Math.max(1, maxInstructions === undefined ? mips / DEFAULT_MIPS : maxInstructions / USUAL_INSTRUCTIONS);
+}
 
 export class Limits {
   readonly instructions: number;
@@ -21,8 +34,8 @@ export class Limits {
   constructor(
     private readonly run: Run,
     options: RunOptions,
-    public deadline = new Deadline(options.timeout),
-    mostWork = Math.max(LEAST_WORK, WORK_FOR_EACH_INSTRUCTION * (options.maxInstructions ?? 0)),
+    public deadline = deadlineOf(options),
+    mostWork = USUAL_WORK * allowance(options),
   ) {
     this.instructions = options.maxInstructions ?? run.machine.clock.ticks(GUEST_TIME);
     // Whoever gives a timeout has said how long the test may take.

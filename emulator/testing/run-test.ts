@@ -4,7 +4,6 @@ import { blamingHost, HostError, InputError } from "../common/errors.ts";
 import { KiB } from "../common/sizes.ts";
 import type { Finding, Story } from "../explain/finding.ts";
 import type { Outcome } from "../explain/run.ts";
-import { Deadline } from "../host/deadline.ts";
 import { awaitedText } from "../host/options.ts";
 import { shortPath } from "../host/paths.ts";
 import { withRecordedOptions } from "../host/replay.ts";
@@ -14,7 +13,7 @@ import { debugCommand } from "./debug-command.ts";
 import type { Failure } from "./expectations.ts";
 import { writeGolden } from "./golden.ts";
 import type { Guests } from "./guests.ts";
-import { Limits } from "./limits.ts";
+import { deadlineOf, Limits } from "./limits.ts";
 import { Pilot } from "./pilot.ts";
 import { postMortem } from "./post-mortem.ts";
 import { type Variation, varied } from "./seeds.ts";
@@ -74,7 +73,7 @@ function failureOf(error: unknown): Failure {
 
 function attempt({ test, seed, mips, updates, covers }: Job, guests: Guests): Omit<Result, "milliseconds"> {
   const options = varied(withRecordedOptions(test.options), { seed, mips });
-  const deadline = new Deadline(options.timeout);
+  const deadline = deadlineOf(options);
   const writesFiles = seed === undefined && (options.report ?? options.screenshot ?? options.record) !== undefined;
   if (writesFiles) checkResultFiles(options);
   const run = guests.start(options, deadline);

@@ -20,11 +20,11 @@ test("a triple fault is told step by step, with the page walk and the callers", 
   });
 });
 
-test("a panic that no finding fits still gets its exception, and who took the page away", () => {
+test("a panic that no other finding fits still gets its exception, and who took the page away", () => {
   const report = reportOf(mistaken("multiboot.asm", "NULL_POINTER"));
   expect(report).toMatchObject({
     outcome: "halt",
-    findings: [],
+    findings: [{ id: "panic" }],
     story: { kind: "exception", steps: [{ vector: 14 }] },
   });
   const text = renderExplanation({ findings: [], story: report.story });

@@ -19,7 +19,7 @@ const MOST_STEPS = 50_000;
 const COUNTS = /^(mov|lea|add|adc|sub|inc|dec|push.*|pop.*|leave|nop|cli|sti|out|ret|iret.*)$/;
 
 /** One run of a handler. */
-interface Run {
+interface HandlerRun {
   /** The steps that it took, and the words outside its stack and the ports that it used. */
   readonly trace: number[];
   readonly written: Set<number>;
@@ -39,7 +39,7 @@ export class WaitObserver {
   private readonly stopFollowing: Unsubscribe;
   private stopTracing: Unsubscribe | undefined;
   private readonly handlers: InterruptSource[] = [];
-  private readonly runs: Run[] = [];
+  private readonly runs: HandlerRun[] = [];
   private steps = 0;
   private stepsSinceInterrupt = 0;
   private instruction: Instruction | undefined;
@@ -70,7 +70,7 @@ export class WaitObserver {
   }
 
   /** Undefined while the waiting code runs. */
-  private get run(): Run | undefined {
+  private get run(): HandlerRun | undefined {
     return this.handlers.includes("hardware") ? this.runs.at(-1) : undefined;
   }
 

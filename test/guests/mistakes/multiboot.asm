@@ -258,6 +258,9 @@ misbehave:
     fld1                                ; blame X87
 %elifdef SSE
     movaps xmm0, xmm1                   ; blame SSE
+%elifdef RESETS_AT_EVERY_BOOT
+    mov al, 0xFE
+    out 0x64, al                        ; blame RESETS_AT_EVERY_BOOT
 %elifdef REBOOTS
     lidt [DIRECTORY + 8]
     int3
@@ -320,7 +323,7 @@ page_fault:
     push eax
     mov eax, cr2
     cmp eax, HEAP
-    jne panic
+    jne panic                           ; blame NULL_POINTER
 %ifdef CURED_IN_THE_END
     inc dword [tries]
     cmp dword [tries], 500
