@@ -19,6 +19,7 @@ const GROUPS: Readonly<Record<string, readonly Tool[]>> = {
     ["gcc", "gcc"],
     ["/usr/lib32/libc.a", "gcc-multilib"],
     ["gdb", "gdb"],
+    ["qemu-img", "qemu-utils"],
     ["git", "git"],
     ["grub-mkrescue", "grub-common"],
     ["/usr/lib/grub/i386-pc", "grub-pc-bin"],

@@ -8,8 +8,8 @@ import type { GuestView, SegmentView } from "./guest-view.ts";
 
 const MOST_INSTRUCTIONS = 600;
 const LONGEST_FUNCTION = 2000;
-/** Stand-ins for ESP and EBP at a function's first instruction. They fit in 16 bits, and lie far apart. */
-const ON_ENTRY = { esp: 0xe000, ebp: 0x0001 } as const;
+/** Stand-ins for ESP and EBP at a function's first instruction. They fit in 16 bits, and are no usual constants. */
+const ON_ENTRY = { esp: 0xe5a0, ebp: 0x3b6d } as const;
 const CALL_CLOBBERS = [Reg.EAX, Reg.ECX, Reg.EDX];
 const ALL_REGISTERS = [Reg.EAX, Reg.ECX, Reg.EDX, Reg.EBX, Reg.ESP, Reg.EBP, Reg.ESI, Reg.EDI];
 const RETURNS: Readonly<Record<string, WayOut["kind"]>> = { ret: "near", retf: "far", "iretw|iretd": "interrupt" };

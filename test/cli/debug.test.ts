@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { frame } from "../../emulator/debugger/gdb/packets.ts";
 import { faultline, guestFile, scratchFolder, startFaultline } from "../support/command.ts";
+import { bootDisk } from "./guests.ts";
 
 const KEYS = guestFile("debugger/offsets.asm");
 /** Commands that make the guest say "!" and then count for ever: mov al, '!'; out 0xe9, al; inc ax; jmp $-1. */
@@ -15,6 +16,25 @@ test("piped commands are a script: no prompt, no colour, and errors on standard 
   expect(stdout).toMatch(/^boot at .*Breakpoint 1, kernel_main.*\n\$1 = 0x80010011\n$/s);
   expect(stdout).not.toMatch(/\(faultline\)|[^\P{Cc}\n]/u);
   expect([stderr, status]).toEqual(['Undefined command "nonsense". Try "help".\n', 0]);
+});
+
+test("--batch stops at the first command that fails", () => {
+  const { stdout, status } = faultline(["debug", "--batch"], { input: "print 1\nnonsense\nprint 2\n" });
+  expect([stdout.match(/\$\d = \d/g), status]).toEqual([["$1 = 1"], 1]);
+  expect(faultline(["debug", "--batch"], { input: "print 1\n" }).status).toBe(0);
+});
+
+test("SIGINT on the way to --at gives 130", async () => {
+  const { child, shows, ended } = startFaultline([
+    "debug",
+    bootDisk('say "!"\nbusy: inc ebx\njmp busy'),
+    "--at",
+    "1e14",
+  ]);
+  child.stdin.end("print 1\n");
+  await shows(/!/);
+  child.kill("SIGINT");
+  expect((await ended).status).toBe(130);
 });
 
 test("--record keeps what was typed, and --replay with --at opens at a count of that run", () => {

@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
-import { join, normalize } from "node:path";
+import { basename, join, normalize } from "node:path";
 import { expect, test } from "vitest";
 import { Symbols } from "../../emulator/symbols/symbols.ts";
 import { inProject } from "../symbols/support.ts";
@@ -61,6 +61,18 @@ test.each([...VERSIONS, "-gdwarf-2 -gno-as-loc-support"])("lines and symbols agr
     expect(symbols.lookUp("_start")[0].loadAddress).toBe(0x100000);
     expect(symbols.codeLines().filter(({ file, line }) => file === "src/main.c" && line < 7)).toEqual([]);
     expect(symbols.warnings).toEqual([]);
+  });
+});
+
+test.each(["-O0", "-O2"])("lines from stabs agree with binutils for %s", (level) => {
+  withKernel(`-gstabs ${level}`, "", (symbols, run) => {
+    const [{ address, size }] = symbols.lookUp("sum");
+    const addresses = Array.from({ length: size }, (_, offset) => address + offset);
+    // Where there is any DWARF, addr2line looks no further.
+    run("objcopy -R .debug* kernel");
+    const theirs = run("addr2line -s -e kernel", ...addresses.map((it) => it.toString(16)));
+    const ours = addresses.map((it) => symbols.lineAt(it));
+    expect(ours.map((found) => `${basename(found.path)}:${found.line}`)).toEqual(theirs.trim().split("\n"));
   });
 });
 

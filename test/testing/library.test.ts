@@ -98,3 +98,10 @@ test("typed texts keep their order, however long the test itself takes between t
   pc.type("b", "keyboard");
   expect(pc.run().output).toBe("ab");
 });
+
+test.each([Number.NaN, 2 ** 32 + 5, -(2 ** 32), 0.5, 2n ** 32n])("the address %s is refused", (address) => {
+  const pc = booted({ image: FIRST_KERNEL });
+  for (const use of [() => pc.read(address, 1), () => pc.readPhysical(address, 1), () => pc.page(address)]) {
+    expect(use).toThrow(/address/);
+  }
+});
