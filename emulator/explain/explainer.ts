@@ -5,10 +5,11 @@ import { wakesOnInput } from "../machine/idle/wake.ts";
 import type { Machine, Stop } from "../machine/machine.ts";
 import type { Symbols } from "../symbols/symbols.ts";
 import { WATCHERS } from "./catalogue.ts";
+import { findCountdowns } from "./countdown.ts";
 import { RecentExceptions } from "./exceptions.ts";
 import type { Explanation, FindingId, Story } from "./finding.ts";
 import { Inquiry, type Situation } from "./inquiry.ts";
-import { Investigation } from "./investigation.ts";
+import { type Conclusion, Investigation } from "./investigation.ts";
 import { Journal } from "./journal.ts";
 import { watchFaultLoops } from "./mistakes/fault-loops.ts";
 import { PanicRoutines } from "./panic/routines.ts";
@@ -33,6 +34,8 @@ export class Explainer {
   private stuck: { readonly stop: Stop; readonly time: number; readonly explanation: Explanation } | undefined;
   /** After a false alarm, the guest is left alone until this time. */
   private trustedUntil = 0;
+  /** Each countdown is waited for once, since one that starts again leads nowhere. */
+  private readonly awaitedCountdowns = new Set<number>();
   private reached = 0;
 
   constructor(
@@ -85,7 +88,7 @@ export class Explainer {
     this.journal.dispose();
   }
 
-  private investigate(situation: Situation): { explanation: Explanation; hasBrokenDown: boolean } {
+  private investigate(situation: Situation): Conclusion {
     const { exceptions, routines, options } = this;
     return new Investigation(this.inquire(situation), exceptions, routines, options.disabled ?? []).conclude();
   }
@@ -101,6 +104,7 @@ export class Explainer {
     if (time < this.reached) this.machine.forgetCode();
     this.reached = time;
     this.stuck = undefined;
+    this.awaitedCountdowns.clear();
     this.trustedUntil = Math.min(this.trustedUntil, time);
   }
 
@@ -122,9 +126,19 @@ export class Explainer {
     if (machine.now < this.trustedUntil || machine.inputs.nextTime < Number.POSITIVE_INFINITY) return undefined;
     const how = machine.cpu.activity === "halted" ? "halted" : "spinning";
     const stop: Stop = { kind: "idle", how, wakesOnInput: wakesOnInput(machine) };
-    const { explanation, hasBrokenDown } = this.investigate(this.assess(stop, true));
-    if (!hasBrokenDown) this.trustedUntil = 4 * machine.now;
-    this.stuck = hasBrokenDown ? { stop, time: machine.now, explanation } : undefined;
+    const situation = this.assess(stop, true);
+    const { explanation, brokeDownAt } = this.investigate(situation);
+    const trustedUntil = brokeDownAt === undefined ? 4 * machine.now : this.endOfCountdowns(situation, brokeDownAt);
+    this.trustedUntil = trustedUntil;
+    this.stuck = trustedUntil > machine.now ? undefined : { stop, time: machine.now, explanation };
     return this.stuck?.stop;
+  }
+
+  private endOfCountdowns(situation: Situation, since: number): number {
+    const inquiry = this.inquire(situation);
+    const countdowns = inquiry.within(() => findCountdowns(inquiry, since)) ?? [];
+    const fresh = countdowns.filter(({ site }) => !this.awaitedCountdowns.has(site));
+    for (const { site } of fresh) this.awaitedCountdowns.add(site);
+    return fresh.reduce((latest, { end }) => Math.max(latest, end), 0);
   }
 }

@@ -11,6 +11,12 @@ import { findPanic, isInHandler } from "./panic/panic.ts";
 import type { PanicRoutines } from "./panic/routines.ts";
 import { shortStory, tellStory } from "./story.ts";
 
+export interface Conclusion {
+  readonly explanation: Explanation;
+  /** Set if a finding says that the guest has got nowhere since then. */
+  readonly brokeDownAt: number | undefined;
+}
+
 /** It keeps each result as soon as it has it, because time may run out at any question. */
 export class Investigation {
   private drafts: (DatedDraft & { readonly blame: Blame })[] = [];
@@ -26,7 +32,7 @@ export class Investigation {
   ) {}
 
   /** Leaves the machine as it was. */
-  conclude(): { explanation: Explanation; hasBrokenDown: boolean } {
+  conclude(): Conclusion {
     const { inquiry } = this;
     const whole = inquiry.within(() => {
       this.search();
@@ -38,7 +44,7 @@ export class Investigation {
       isHang,
       ...(whole ?? { story: shortStory(inquiry), isCutShort: true as const }),
     };
-    return { explanation, hasBrokenDown: this.drafts.some(isBreakdown) };
+    return { explanation, brokeDownAt: this.drafts.find(isBreakdown)?.onset };
   }
 
   private search(): void {
