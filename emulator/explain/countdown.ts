@@ -1,8 +1,8 @@
 // A guest that seems stuck may be counting its tries, or watching a clock, and mean to give up or succeed in the end.
-import { maskOf } from "../cpu/bits.ts";
-import { type Instruction, Kind, type Operand } from "../cpu/instruction.ts";
+import type { Cpu } from "../cpu/cpu.ts";
+import type { Instruction } from "../cpu/instruction.ts";
+import { peekOperand } from "../cpu/peek.ts";
 import type { Inquiry } from "./inquiry.ts";
-import { linearAddress } from "./operands.ts";
 
 const LONGEST_SAMPLE = 20_000;
 /** A count that needs this many times as long again is taken for one that merely runs on, and wraps round. */
@@ -36,7 +36,7 @@ function gapsBefore(inquiry: Inquiry, time: number, interval: number): Map<numbe
   const gaps = new Map<number, number>();
   inquiry.replay(time - Math.min(interval, LONGEST_SAMPLE), time, () =>
     inquiry.cpu.events.step.on(({ linear, instruction }) => {
-      const gap = gapOf(inquiry, instruction);
+      const gap = gapOf(inquiry.cpu, instruction);
       if (gap > (gaps.get(linear) ?? 0)) gaps.set(linear, gap);
     }),
   );
@@ -44,13 +44,8 @@ function gapsBefore(inquiry: Inquiry, time: number, interval: number): Map<numbe
 }
 
 /** How far the instruction that is about to run is from a result of zero. */
-function gapOf(inquiry: Inquiry, { form: { mnemonic }, destination, source }: Instruction): number {
-  if (mnemonic === "dec") return peek(inquiry, destination);
-  return mnemonic === "cmp" || mnemonic === "sub" ? Math.abs(peek(inquiry, destination) - peek(inquiry, source)) : 0;
-}
-
-function peek({ cpu, view }: Inquiry, operand: Operand): number {
-  const { kind, size } = operand;
-  const value = kind === Kind.Memory ? (view.read(linearAddress(cpu, operand), size) ?? 0) : cpu.read(operand);
-  return (value & maskOf(size)) >>> 0;
+function gapOf(cpu: Cpu, { form: { mnemonic }, destination, source }: Instruction): number {
+  if (mnemonic === "dec") return peekOperand(cpu, destination);
+  if (mnemonic !== "cmp" && mnemonic !== "sub") return 0;
+  return Math.abs(peekOperand(cpu, destination) - peekOperand(cpu, source));
 }

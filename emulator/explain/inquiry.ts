@@ -77,6 +77,7 @@ export class Inquiry {
 
   /** Undefined if time ran out before the work was done. */
   within<Result>(work: () => Result): Result | undefined {
+    const { endlessPoll } = this.machine;
     const stopChecking = this.machine.onProgress.on(() => {
       if (this.mustStop()) throw new OutOfTime();
     });
@@ -88,6 +89,7 @@ export class Inquiry {
     } finally {
       stopChecking();
       this.goto(this.present);
+      this.machine.endlessPoll = endlessPoll;
     }
   }
 

@@ -15,11 +15,6 @@ export function memoryOperands({ form, destination, source, invalid }: Instructi
   return [destination, source].filter(({ kind }) => kind === Kind.Memory);
 }
 
-/** Unsigned. */
-export function linearAddress(cpu: Cpu, operand: Operand): number {
-  return (cpu.segments[operand.segment].base + cpu.offsetOf(operand)) >>> 0;
-}
-
 /** The linear address of the top of the stack. */
 export function stackTop(cpu: Cpu): number {
   return (cpu.ss.base + stackOffset(cpu, 0)) >>> 0;

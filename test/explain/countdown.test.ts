@@ -29,6 +29,45 @@ test.each([
   expect(faultline(["run", bootDisk(`${SET_UP}\n${code}`)]).status).toBe(0);
 });
 
+/** It waits for the clock's IRQ, which the master PIC masks, while its own handler takes the timer's. */
+function waiting(handler: string) {
+  return `cli
+    mov dword [8 * 4], timer
+    mov al, 0xfe
+    out 0x21, al
+    out 0xa1, al
+    mov al, 0x0b
+    out 0x70, al
+    mov al, 0x42
+    out 0x71, al
+    sti
+    again: cmp byte [done], 0
+    je again
+    exit 0
+    timer: pusha
+    ${handler}
+    mov byte [done], 1
+    leave_timer: mov al, 0x20
+    out 0x20, al
+    popa
+    iret
+    align 4
+    done: dd 0
+    ticks: dd 0
+    left: dw 200`;
+}
+
+test.each([
+  ["compares its count", "inc word [ticks]\ncmp word [ticks], 200\njb leave_timer", 0],
+  ["counts down", "dec word [left]\njnz leave_timer", 0],
+  ["tests a bit of its count", "inc word [ticks]\nmov ax, [ticks]\nshr ax, 8\njz leave_timer", 0],
+  ["counts, and tests something else", "inc word [ticks]\ncmp word [left], 5\nja leave_timer", 3],
+])("a wait for a masked IRQ, under a timer that %s", (_, handler, status) => {
+  expect(
+    faultline(["run", bootDisk(`${SET_UP}\n${waiting(handler)}`), "--mips", "1", "--max-instructions", "1e8"]).status,
+  ).toBe(status);
+});
+
 test.each([
   ["only counts", "inc dword [tries]\njmp again"],
   ["counts round and round", "inc word [tries]\nand word [tries], 0x7fff\ncmp word [tries], 0x8000\njb again"],

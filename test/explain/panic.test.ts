@@ -38,6 +38,11 @@ test.each([
   expect(faultline(["run", image]).status).toBe(3);
 });
 
+test.each([[[]], [["--max-instructions", "1e9"]]])("a panic that polls for a key is a hang, given %j", (limit) => {
+  const image = kernel("panic", "cli\n.again: in al, 0x64\ntest al, 1\njz .again\nret");
+  expect(faultline(["run", image, ...limit]).status).toBe(3);
+});
+
 test("a kernel that finishes and halts, or whose assert returns, has not panicked", () => {
   expect(findingsOf(kernel("finish", HALT))).toEqual([]);
   expect(findingsOf(source(`start: call assert\n${HALT}\nassert: ret\npanic: ${HALT}`))).toEqual([]);

@@ -5,12 +5,13 @@ import type { Subscription } from "../../common/signal.ts";
 import { disassemble } from "../../cpu/disassembler.ts";
 import type { ExecutionEvent } from "../../cpu/events.ts";
 import { type Instruction, Kind, MAX_LENGTH } from "../../cpu/instruction.ts";
+import { linearAddress } from "../../cpu/peek.ts";
 import { SECTOR_SIZE } from "../../devices/disk.ts";
 import { contains } from "../../symbols/program.ts";
 import { FAR_JUMP } from "../constants.ts";
 import type { Draft, Review } from "../draft.ts";
 import type { Inquiry, Moment } from "../inquiry.ts";
-import { linearAddress, memoryOperands } from "../operands.ts";
+import { memoryOperands } from "../operands.ts";
 import { segmentName } from "../violations.ts";
 
 const LAST_STEPS = 1 << 16;

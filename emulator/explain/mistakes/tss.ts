@@ -3,6 +3,7 @@ import { hex, sentence } from "../../common/format.ts";
 import type { Subscription } from "../../common/signal.ts";
 import { Selector } from "../../cpu/descriptor.ts";
 import { Kind } from "../../cpu/instruction.ts";
+import { linearAddress } from "../../cpu/peek.ts";
 import { Seg } from "../../cpu/registers.ts";
 import { stackField, tssLayout } from "../../cpu/tss.ts";
 import { Access } from "../../memory/page.ts";
@@ -11,7 +12,6 @@ import { Symbols } from "../../symbols/symbols.ts";
 import type { Diagnosis, Draft, Review, Severity, Trouble } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
 import type { Journal } from "../journal.ts";
-import { linearAddress } from "../operands.ts";
 import { whyRefused } from "../page-words.ts";
 import { describeViolation } from "../violations.ts";
 

@@ -4,6 +4,7 @@ import { ALL_ADDRESSES } from "../../common/sizes.ts";
 import type { Cpu } from "../../cpu/cpu.ts";
 import type { ExecutionEvent, InterruptSource } from "../../cpu/events.ts";
 import { type Instruction, Kind } from "../../cpu/instruction.ts";
+import { peekOperand } from "../../cpu/peek.ts";
 import { Reg } from "../../cpu/registers.ts";
 import { type CpuState, saveCpu } from "../../cpu/state.ts";
 import type { AccessEvent } from "../../memory/mmu.ts";
@@ -17,21 +18,19 @@ const STEPS_WATCHED = 400;
 const MOST_STEPS = 50_000;
 /** What a handler needs to count, to acknowledge its interrupt and to return. None of it chooses what comes next. */
 const COUNTS = /^(mov|lea|add|adc|sub|inc|dec|push.*|pop.*|leave|nop|cli|sti|out|ret|iret.*)$/;
+const USES_ACCUMULATOR = /^(i?mul|i?div|scas.*|xlat.*)$/;
 
 /** One run of a handler. */
 interface HandlerRun {
-  /** The steps that it took, and the words outside its stack and the ports that it used. */
+  /** The steps that it took, what went into its choices, and the words outside its stack and the ports that it used. */
   readonly trace: number[];
   readonly written: Set<number>;
-  /** The words that it has read without having written them, and those of them that it read before a choice. */
-  readonly read: Set<number>;
-  readonly heeded: Set<number>;
 }
 
 /**
  * Follows a few interrupts, and the code between them. The wait is in vain if that code comes round to the same state,
  * changes nothing, touches no device and reads nothing that the handlers write; and if the handlers only count. One
- * that makes any choice after it has read its counter may be keeping a time-out, and may yet end the wait.
+ * whose counter goes into a choice may be keeping a time-out. That shows, as its runs then compare different values.
  */
 export class WaitObserver {
   verdict: "in vain" | "may end" | undefined;
@@ -43,6 +42,8 @@ export class WaitObserver {
   private steps = 0;
   private stepsSinceInterrupt = 0;
   private instruction: Instruction | undefined;
+  /** The operands from which a handler's flags last came. */
+  private flagInputs: number[] = [];
   /** The waiting code's last state at each of its instructions. */
   private readonly states = new Map<number, CpuState>();
   private hasComeRound = false;
@@ -82,7 +83,7 @@ export class WaitObserver {
       return;
     }
     const { events, mmu } = this.cpu;
-    this.runs.push({ trace: [], written: new Set(), read: new Set(), heeded: new Set() });
+    this.runs.push({ trace: [], written: new Set() });
     this.stepsSinceInterrupt = 0;
     this.stopTracing ??= all(
       events.step.on((event) => this.onStep(event)),
@@ -98,9 +99,8 @@ export class WaitObserver {
   private isInVain(): boolean {
     const { runs, awaited } = this;
     const changing = runs.flatMap(({ written }) => [...written]);
-    const isHeeded = (word: number): boolean => awaited.has(word) || runs.some(({ heeded }) => heeded.has(word));
     const areAlike = runs.every(({ trace }) => trace.join() === runs[0].trace.join());
-    return this.hasComeRound && areAlike && !changing.some(isHeeded);
+    return this.hasComeRound && areAlike && !changing.some((word) => awaited.has(word));
   }
 
   private pause(): void {
@@ -113,10 +113,7 @@ export class WaitObserver {
     this.instruction = instruction;
     if (++this.steps > MOST_STEPS) this.stop();
     if (run) {
-      const { form, destination } = instruction;
-      const isFixedJump = /^(jmp|call)$/.test(form.mnemonic) && destination.kind === Kind.Relative;
-      if (!isFixedJump && !COUNTS.test(form.mnemonic)) for (const word of run.read) run.heeded.add(word);
-      run.trace.push(linear);
+      run.trace.push(linear, ...this.inputsOfChoice(instruction));
       return;
     }
     if (!this.hasComeRound) {
@@ -127,6 +124,16 @@ export class WaitObserver {
     if (++this.stepsSinceInterrupt > STEPS_WATCHED) this.pause();
   }
 
+  private inputsOfChoice({ form, destination, source }: Instruction): number[] {
+    const { cpu, flagInputs } = this;
+    const operands = [destination, source].map((operand) => peekOperand(cpu, operand));
+    if (USES_ACCUMULATOR.test(form.mnemonic)) operands.push(cpu.registers[Reg.EAX]);
+    if (form.writes) this.flagInputs = operands;
+    const isZeroing = form.mnemonic === "xor" && source.kind === destination.kind && source.value === destination.value;
+    if (isZeroing || COUNTS.test(form.mnemonic)) return [];
+    return form.reads ? [...operands, ...flagInputs] : operands;
+  }
+
   private onAccess({ physical, value }: AccessEvent): void {
     const { cpu, run } = this;
     const word = physical >>> 2;
@@ -135,7 +142,6 @@ export class WaitObserver {
     if (run) {
       if (this.isBeyondStack()) run.trace.push(word);
       if (value !== undefined) run.written.add(word);
-      else if (!run.written.has(word) && this.isBeyondStack()) run.read.add(word);
     } else if (value === undefined) {
       if (!this.ownWords.has(word)) this.awaited.add(word);
     } else {
