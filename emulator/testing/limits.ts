@@ -13,6 +13,8 @@ const GUEST_TIME = 20 * SECOND;
 const USUAL_INSTRUCTIONS = 2_000_000_000;
 /** See machine/work.ts. */
 const USUAL_WORK = 2 * USUAL_INSTRUCTIONS;
+/** The search for a mistake gets no more than this after a guest that has used up its work. */
+const WORK_TO_EXPLAIN_IT = USUAL_WORK / 4;
 /** For a loop of rare instructions, such as ENTER, which cost far more than they count. */
 const LAST_RESORT_SECONDS = 600;
 
@@ -71,6 +73,7 @@ export class Limits {
     } finally {
       stopChecking();
       this.work = machine.work + offset;
+      if (this.work >= this.mostWork) this.run.explainer.mostWork = Math.min(this.mostWork, WORK_TO_EXPLAIN_IT);
     }
   }
 

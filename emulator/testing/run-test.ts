@@ -3,7 +3,7 @@ import { ImageError } from "../boot/image-error.ts";
 import { blamingHost, HostError, InputError } from "../common/errors.ts";
 import { KiB } from "../common/sizes.ts";
 import type { Finding, Story } from "../explain/finding.ts";
-import type { Outcome } from "../explain/run.ts";
+import type { Outcome, Report } from "../explain/run.ts";
 import { awaitedText } from "../host/options.ts";
 import { shortPath } from "../host/paths.ts";
 import { withRecordedOptions } from "../host/replay.ts";
@@ -84,10 +84,9 @@ function attempt({ test, seed, mips, updates, covers }: Job, guests: Guests): Om
     const limits = new Limits(run, options, deadline, mips === undefined ? undefined : WORK_AT_SPEED);
     const trial = new Trial(new Pilot(run, options, limits, readsText), goldens);
     const failures = trial.perform(test);
-    // A guest that waits in a busy loop needs many times the work at a higher speed, and is no worse for it.
-    if (mips !== undefined && trial.report.outcome === "limit") return { failures: [] };
     const hasFailed = failures.length > 0;
     const report = hasFailed ? trial.explainFailure() : trial.report;
+    if (mips !== undefined && mayBeWaiting(report)) return { failures: [] };
     if (writesFiles) writeResultFiles(options, run.machine, report);
 
     const { outcome, exitCode, instructions, findings, screen, isCutShort } = report;
@@ -111,4 +110,9 @@ function attempt({ test, seed, mips, updates, covers }: Job, guests: Guests): Om
   } finally {
     run.dispose();
   }
+}
+
+/** A guest that waits in a busy loop needs many times the work at a higher speed, and is no worse for it. */
+function mayBeWaiting({ outcome, findings }: Report): boolean {
+  return outcome === "limit" && findings.every(({ level }) => level !== "error");
 }

@@ -40,5 +40,6 @@ test("a flush that the timer makes up for at the usual speed is found missing un
   const failure = verdict("--seeds", "2");
   expect(failure).toMatchObject({ passed: false, seed: 1, mips: 4000, findings: [{ id: "stale-tlb" }] });
   expectBlame(failure.findings[0], "FORGETFUL_FORK");
+  expect(verdict("--seeds", "1", "-D", "THEN_HANGS", "--max-instructions", "5e6")).toMatchObject({ mips: 4000 });
   expect(verdict("--seed", "1", "--mips", "4000").passed).toBe(false);
 });

@@ -84,6 +84,9 @@ start:
     mov ecx, 1500000                    ; The rest of the fork takes 15 ms at 100 MIPS.
     loop $
     inc dword [HEAP]
+  %ifdef THEN_HANGS
+    jmp $
+  %endif
     mov al, 1                           ; That should have faulted.
     out 0xF4, al
 %endif
