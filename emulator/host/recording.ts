@@ -18,8 +18,8 @@ const LARGEST_RECORDING = 256 * MiB;
 const DISKS: readonly unknown[] = [0, 1, 2, 3, "floppy"];
 
 /** The options that decide what a guest does. */
-export const RECORDED_FILES = ["image", "disk", "floppy", "cdrom", "bios", "module"] as const;
-export const RECORDED_SETTINGS = ["memory", "append", "define", "fillMemory", "seed", "mips", "tlb"] as const;
+const RECORDED_FILES = ["image", "disk", "floppy", "cdrom", "bios", "module"] as const;
+const RECORDED_SETTINGS = ["memory", "append", "define", "fillMemory", "seed", "mips", "tlb"] as const;
 const RECORDED = [...RECORDED_FILES, ...RECORDED_SETTINGS];
 
 type Fields = Readonly<Record<string, unknown>>;

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { kindOfName } from "../../emulator/explain/panic/names.ts";
 import { bootDisk, bootSectorSource, fileWith } from "../cli/guests.ts";
 import { faultline, scratchFolder } from "../support/command.ts";
-import { guestOf, reportOf } from "./support.ts";
+import { guestOf, mistaken, reportOf } from "./support.ts";
 
 const HALT = "cli\nhlt";
 const POWER_OFF = "mov ax, 0x5301\nxor bx, bx\nint 0x15\nmov ax, 0x5307\nmov bx, 1\nmov cx, 3\nint 0x15";
@@ -75,6 +75,11 @@ test("a fault whose handler halts is a panic, and blames the instruction", () =>
 test("a fault whose handler returns is none", () => {
   const handler = "handler: mov cx, 1\niret";
   expect(findingsOf(source(`mov dword [0], handler\nxor cx, cx\nxor dx, dx\ndiv cx\n${HALT}\n${handler}`))).toEqual([]);
+});
+
+test("a panic tells of the exception that killed a process just before", () => {
+  const [{ details }] = reportOf(mistaken("multiboot.asm", "INIT_IS_KILLED")).findings;
+  expect(details.at(-1)).toMatch(/a process got no further than .* in user_program, where it raised #GP/);
 });
 
 describe("without symbols", () => {

@@ -78,6 +78,18 @@ test("watching and explaining change nothing that the guest computes", () => {
   expect(Buffer.compare(run.machine.memory.ram, plain.memory.ram)).toBe(0);
 });
 
+test("a search that runs out of time says so, and leaves the machine as it was", () => {
+  const run = new Run(mistaken("busy.asm", "STALE_LATE"));
+  const pause = run.advance(Number.POSITIVE_INFINITY);
+  const before = run.machine.save().cpu;
+  run.explainer.mustStop = () => true;
+  expect(run.conclude(pause)).toMatchObject({ outcome: "exit", isCutShort: true });
+  expect(run.machine.save().cpu).toEqual(before);
+  run.explainer.mustStop = () => false;
+  expect(run.conclude(pause)).toMatchObject({ findings: [{ id: "stale-tlb" }], isCutShort: undefined });
+  run.dispose();
+});
+
 test("the sample kernel has no findings", () => {
   expect(faultline(["run"])).toMatchObject({ status: 0, stderr: "" });
 });

@@ -102,11 +102,11 @@ export class Bench {
   picture(paging: Paging): Picture {
     const { debug, player, timeline, guest } = this;
     const { machine } = this.run;
-    const { findings, story, isHang } = this.explanation;
+    const { findings, story } = this.explanation;
     return {
       name: nameOf(guest.config),
       isSample: isSample(guest.config),
-      status: this.needsExplaining ? EXPLAINING : statusOf(debug, player, isHang),
+      status: this.needsExplaining ? EXPLAINING : statusOf(debug, player, this.explanation),
       pace: player.pace,
       now: machine.now,
       screen: screenPicture(machine.board.vga),

@@ -1,15 +1,17 @@
 // Why the machine stands where it does, in a few words.
 import { Flag } from "../../cpu/flags.ts";
 import type { Debugger, Pause } from "../../debugger/debugger.ts";
+import type { Explanation } from "../../explain/finding.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Ending } from "../../machine/snapshot.ts";
 import type { Status } from "../protocol.ts";
 import type { Player } from "./player.ts";
 
-/** `isHang` is the explainer's verdict on a guest that is idle. */
-export function statusOf({ machine, lastPause }: Debugger, player: Player, isHang: boolean): Status {
+export function statusOf({ machine, lastPause }: Debugger, player: Player, { isHang, findings }: Explanation): Status {
   if (player.isMoving)
     return { kind: "running", text: player.progress === "waiting" ? "Waiting for input" : "Running" };
+  const hasStopped = machine.ending || lastPause?.reason === "stopped";
+  if (hasStopped && findings.some(({ id }) => id === "panic")) return { kind: "failed", text: "Panicked" };
   if (machine.ending) return statusOfEnding(machine.ending);
   if (lastPause?.reason === "triple-fault") return { kind: "failed", text: "The next step is a triple fault" };
   if (lastPause?.reason !== "stopped") return { kind: "paused", text: describePause(lastPause, player) };

@@ -293,7 +293,9 @@ enter_ring_3:
     retf                                ; blame UNMAPPED_KERNEL_STACK, blame KERNEL_STACK_AT_ZERO
 
 user_program:
-%ifdef TRIES_A_CLOSED_GATE
+%ifdef INIT_IS_KILLED
+    cli
+%elifdef TRIES_A_CLOSED_GATE
     int 0x81
 %elifdef CALLS_A_CLOSED_GATE
     int 0x81                            ; blame CALLS_A_CLOSED_GATE
@@ -314,6 +316,9 @@ divide_error:
 protection_fault:
 %ifdef TRIES_A_CLOSED_GATE
     jmp succeed
+%elifdef INIT_IS_KILLED
+    mov esp, STACK - 0x1000
+    call panic                          ; blame INIT_IS_KILLED
 %endif
 panic:
     cli
