@@ -1,9 +1,10 @@
 // None of these measures time: a command that ignored its limit would never end.
 import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, constants, openSync, readFileSync } from "node:fs";
+import { closeSync, constants, openSync, read, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { promisify } from "node:util";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { COMMAND, faultline, scratchFolder } from "../support/command.ts";
 import { bootDisk, fileWith } from "./guests.ts";
@@ -32,17 +33,20 @@ describe.each(["socket", "pipe"])("while standard output is a full %s", (kind) =
       stdio: ["ignore", stdout, "ignore"],
     });
     onTestFinished(() => void child.kill("SIGKILL"));
-    return child;
+    const hasPrinted = () =>
+      child.stdout ? once(child.stdout, "readable") : promisify(read)(Number(stdout), Buffer.alloc(1), 0, 1, null);
+    return { child, hasPrinted };
   }
 
   test("--timeout ends the run", async () => {
-    expect(await once(flood("--timeout", "1"), "exit")).toEqual([4, null]);
+    expect(await once(flood("--timeout", "2").child, "exit")).toEqual([4, null]);
   });
 
   test("a signal ends it, with a report", async () => {
     const report = join(scratchFolder(), "report.json");
-    const child = flood("--report", report);
-    await setTimeout(2000);
+    const { child, hasPrinted } = flood("--report", report);
+    await hasPrinted();
+    await setTimeout(500);
     child.kill("SIGINT");
     expect(await once(child, "exit")).toEqual([130, null]);
     expect(JSON.parse(readFileSync(report, "utf8")).outcome).toBe("interrupted");
