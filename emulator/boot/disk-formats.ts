@@ -21,7 +21,8 @@ const FORMATS: readonly (readonly [name: string, driver: string, offset: number,
 
 /** A clause that names the format, if it is one of these, and the command that converts it. */
 export function whyNotRaw(medium: Medium): string | undefined {
-  const [name, driver] = FORMATS.find(([, , offset, signature]) => holds(medium, offset, signature)) ?? [];
+  const header = textAt(medium, 0, SECTOR_SIZE);
+  const [name, driver] = FORMATS.find(([, , offset, signature]) => header.startsWith(signature, offset)) ?? [];
   return driver && `it is a ${name} image; ${howToConvert(driver)}`;
 }
 
@@ -31,9 +32,9 @@ export function howToConvert(driver: string): string {
 
 /** A VHD of fixed size is a raw disk with one more sector, which describes it. */
 export function hasVhdFooter(medium: Medium): boolean {
-  return medium.size > SECTOR_SIZE && holds(medium, medium.size - SECTOR_SIZE, VHD_COOKIE);
+  return medium.size > SECTOR_SIZE && textAt(medium, medium.size - SECTOR_SIZE, VHD_COOKIE.length) === VHD_COOKIE;
 }
 
-function holds(medium: Medium, offset: number, signature: string): boolean {
-  return String.fromCharCode(...medium.read(offset, signature.length)) === signature;
+function textAt(medium: Medium, offset: number, length: number): string {
+  return String.fromCharCode(...medium.read(offset, length));
 }

@@ -1,7 +1,6 @@
 // `faultline debug`.
 import { complete } from "../debugger/sliced.ts";
 import { STATUSES } from "../explain/run.ts";
-import { Deadline } from "../host/deadline.ts";
 import { wholeNumber, yesOrNo } from "../host/option-values.ts";
 import { OPTIONS, type RunOptions } from "../host/options.ts";
 import { withRecordedOptions } from "../host/replay.ts";
@@ -9,7 +8,7 @@ import { checkResultFiles, writeResultFiles } from "../host/results.ts";
 import { readArguments, type Usage } from "./arguments.ts";
 import { Prompt } from "./debug-prompt.ts";
 import { atDeadline, deadlineOf } from "./event-loop.ts";
-import { deliverOutput, finishRun, loadInTime, startRun } from "./perform.ts";
+import { finishRun, loadInTime, startRun, windUp } from "./perform.ts";
 import { standardError, standardOutput } from "./streams.ts";
 
 const USAGE: Usage<RunOptions & { readonly at?: number; readonly batch?: boolean }> = {
@@ -62,8 +61,6 @@ export async function main(args: readonly string[]): Promise<number> {
   if (report ?? screenshot ?? record) {
     writeResultFiles(options, machine, run.conclude(ending ? { kind: "ended", ending } : { kind: "requested" }));
   }
-  const isDelivered = await deliverOutput(
-    prompt.status === STATUSES.interrupted ? new Deadline(0) : deadlineOf(options),
-  );
-  return prompt.status || (isDelivered ? Number(options.require !== undefined && !run.hasSeenText) : STATUSES.limit);
+  const shortfall = await windUp(run, options, prompt.status === STATUSES.interrupted);
+  return prompt.status || shortfall;
 }

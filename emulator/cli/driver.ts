@@ -1,6 +1,7 @@
 // Takes a run to its end, and meanwhile attends to input, limits, signals and debuggers.
 import type { Progress } from "../debugger/sliced.ts";
 import { MILLISECOND } from "../devices/crystal.ts";
+import { isPanic } from "../explain/finding.ts";
 import type { Pause, Run } from "../explain/run.ts";
 import type { RunOptions } from "../host/options.ts";
 import { isEmptyLoop } from "../machine/idle/empty-loop.ts";
@@ -117,7 +118,7 @@ export class Driver {
       const asleep = Date.now();
       if (mayBeHung && asleep - began >= NAP_MILLISECONDS && asleep >= this.nextHangCheck) {
         const { isHang, findings } = run.explainer.explain(idle);
-        if (isHang || (findings.some(({ id }) => id === "panic") && isEmptyLoop(run.machine.cpu))) return idle;
+        if (isHang || (findings.some(isPanic) && isEmptyLoop(run.machine.cpu))) return idle;
         this.nextHangCheck = Date.now() + HANG_CHECK_SHARE * (Date.now() - asleep);
         mayBeHung = false;
       }

@@ -65,20 +65,20 @@ export async function finishRun(run: Run, options: DriveOptions, sinks: Sinks): 
   const width = Math.min(WIDTH, (isTerminal(2) && process.stderr.columns) || WIDTH);
   tell(renderExplanation({ ...report, story: broken ? undefined : report.story }, width));
   writeResultFiles(options, run.machine, report);
-  const isDelivered = await deliverOutput(cause?.startsWith("SIG") ? new Deadline(0) : deadlineOf(options));
+  const shortfall = await windUp(run, options, cause?.startsWith("SIG") === true);
   if (!wasPipeClosed) broken?.throwIfFailed();
   const status = (report.outcome === "interrupted" && cause && SIGNAL_STATUSES[cause]) || statusOf(report);
-  const shortfall = isDelivered ? Number(options.require !== undefined && !run.hasSeenText) : STATUSES.limit;
   return { report, cause, shortfall, status: status || shortfall };
 }
 
-/** Gives slow readers until a deadline. Returns whether they took everything. */
-export async function deliverOutput(deadline: Deadline): Promise<boolean> {
-  if (await drain(() => deadline.isOverdue)) return true;
+/** Gives slow readers until the deadline, or a moment after a signal. Returns the command's `shortfall`. */
+export async function windUp(run: Run, options: RunOptions, wasSignalled: boolean): Promise<number> {
+  const deadline = wasSignalled ? new Deadline(0) : deadlineOf(options);
+  if (await drain(() => deadline.isOverdue)) return Number(options.require !== undefined && !run.hasSeenText);
   dropBacklogs();
   standardError.write("note: the last of the output is lost, because nothing was reading it\n");
   dropBacklogs();
-  return false;
+  return STATUSES.limit;
 }
 
 /** Where both go to one place, the guest's output and the trace stay in order. */

@@ -33,7 +33,8 @@ export function formatInstruction(instruction: Instruction, eip: number): string
   return words.filter((word) => word !== "").join(" ");
 }
 
-function branchTarget({ destination, length, operandSize }: Instruction, eip: number): number | undefined {
+/** Of a direct call or jump that lies at `eip`. */
+export function branchTarget({ destination, length, operandSize }: Instruction, eip: number): number | undefined {
   if (destination.kind !== Kind.Relative) return undefined;
   return ((eip + length + destination.value) & maskOf(operandSize)) >>> 0;
 }

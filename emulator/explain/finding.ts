@@ -121,3 +121,7 @@ export interface Explanation {
   /** Time ran out, so there may be more to find. */
   readonly isCutShort?: true;
 }
+
+export function isPanic({ id }: Finding): boolean {
+  return id === "panic";
+}

@@ -97,6 +97,15 @@ export class Journal {
     return mark;
   }
 
+  /** A map that loses its entries of a future which is dropped. */
+  datedMap<Key, Value extends { readonly time: number } = { readonly time: number }>(): Map<Key, Value> {
+    const map = new Map<Key, Value>();
+    this.rewound.on((since) => {
+      for (const [key, { time }] of map) if (time >= since) map.delete(key);
+    });
+    return map;
+  }
+
   /** Keeps a subscription only from one mark to another, for events that are too frequent to hear for ever. */
   between(start: Mark | undefined, end: Mark, subscribe: () => Unsubscribe): void {
     let unsubscribe: Unsubscribe | undefined;

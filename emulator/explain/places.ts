@@ -17,6 +17,12 @@ export function currentPlace(view: GuestView, options: { shift?: number; back?: 
   return currentPlaces(view, options)[0];
 }
 
+/** Where the guest stands, and how it came there. A halted one stands at its HLT, though EIP is past it. */
+export function currentStack(view: GuestView, most?: number): { place: Place; callers: Place[] } {
+  const back = view.cpu.activity === "halted" ? 1 : 0;
+  return { place: currentPlace(view, { back }), callers: currentCallers(view, { back, most }) };
+}
+
 /** The calls and interrupts that led to CS:EIP, inlined ones too. A recursion appears once. */
 export function currentCallers(view: GuestView, { back = 0, most = MOST_CALLERS } = {}): Place[] {
   const { cpu, symbols } = view;

@@ -6,7 +6,7 @@ import { Machine, type Stop } from "../machine/machine.ts";
 import { AwaitedText } from "../machine/text/awaited-text.ts";
 import { type SourceReader, type SymbolInput, Symbols } from "../symbols/symbols.ts";
 import { Explainer } from "./explainer.ts";
-import type { Explanation, Finding, FindingId, Story } from "./finding.ts";
+import { type Explanation, type Finding, type FindingId, isPanic, type Story } from "./finding.ts";
 
 /** Everything that a run starts from. */
 export interface Guest {
@@ -144,10 +144,11 @@ export class Run {
 
 /** The status that the command ends with. A guest that stopped because it had gone wrong has not ended well. */
 export function statusOf({ outcome, exitCode, findings }: Report): number {
-  const explainsStop = ({ id, level }: Finding): boolean =>
-    outcome === "exit" ? id === "panic" : level === "error" && (outcome === "halt" || outcome === "power-off");
   if (exitCode) return 1;
-  return findings.some(explainsStop) ? STATUSES.hang : STATUSES[outcome];
+  const hasStopped = outcome === "halt" || outcome === "power-off";
+  const hasFailed =
+    outcome === "exit" ? findings.some(isPanic) : hasStopped && findings.some(({ level }) => level === "error");
+  return hasFailed ? STATUSES.hang : STATUSES[outcome];
 }
 
 function outcomeOf(pause: Pause, { isHang }: Explanation): Outcome {

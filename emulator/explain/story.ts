@@ -13,7 +13,7 @@ import type { Place, Story, StoryStep } from "./finding.ts";
 import type { Inquiry } from "./inquiry.ts";
 import { isInBlankMemory } from "./mistakes/empty-memory.ts";
 import { lastRemapping } from "./mistakes/mappings.ts";
-import { currentCallers, currentPlace } from "./places.ts";
+import { currentCallers, currentPlace, currentStack } from "./places.ts";
 import { describePlace } from "./render.ts";
 import { describeDelivery, describeException, exceptionName } from "./violations.ts";
 
@@ -181,11 +181,9 @@ function runStory(inquiry: Inquiry, mayReplay = true): Story {
 }
 
 function plainStory(inquiry: Inquiry, kind: Story["kind"], summary: string, notes: readonly string[]): Story {
-  const { cpu, view, present } = inquiry;
+  const { view, present } = inquiry;
   inquiry.goto(present);
-  const back = cpu.activity === "halted" ? 1 : 0;
-  const where = { place: currentPlace(view, { back }), callers: currentCallers(view, { back }) };
-  return { kind, summary, time: present, ...where, steps: [], notes };
+  return { kind, summary, time: present, ...currentStack(view), steps: [], notes };
 }
 
 /** Only for a run that has failed: it takes a replay, which a guest that is merely paused should not pay for. */

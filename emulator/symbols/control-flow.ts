@@ -1,5 +1,5 @@
 // Where execution can go on from an instruction, as far as the code in memory tells.
-import { maskOf } from "../cpu/bits.ts";
+import { branchTarget } from "../cpu/disassembler.ts";
 import { type Instruction, Kind, type Operand } from "../cpu/instruction.ts";
 import { Reg } from "../cpu/registers.ts";
 import type { GuestView, SegmentView } from "./guest-view.ts";
@@ -10,13 +10,13 @@ const FARTHEST_CASE = 0x1000;
 const LONGEST_CALLEE = 400;
 const DEEPEST_CALLEE = 3;
 
-export function isReturn({ form }: Instruction): boolean {
-  return /^i?ret/.test(form.mnemonic);
+export function isReturn(instruction: Instruction | undefined): boolean {
+  return /^i?ret/.test(instruction?.form.mnemonic ?? "");
 }
 
-/** Of a direct call or jump, given the offset of the instruction after it. */
-export function targetOf({ destination, operandSize }: Instruction, next: number): number | undefined {
-  return destination.kind === Kind.Relative ? ((next + destination.value) & maskOf(operandSize)) >>> 0 : undefined;
+/** As `branchTarget`, given the offset of the instruction after it, as a return address does. */
+export function targetOf(instruction: Instruction, next: number): number | undefined {
+  return branchTarget(instruction, next - instruction.length);
 }
 
 /** It keeps what it has read, so it is good only while the machine stands still. */

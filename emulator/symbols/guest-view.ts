@@ -4,6 +4,7 @@ import { decode } from "../cpu/decoder.ts";
 import { Attribute, Descriptor, Selector } from "../cpu/descriptor.ts";
 import type { Mode } from "../cpu/events.ts";
 import { type Instruction, MAX_LENGTH } from "../cpu/instruction.ts";
+import { peekValue } from "../cpu/peek.ts";
 import { Seg } from "../cpu/registers.ts";
 import { PageBit } from "../memory/page.ts";
 import type { LineAt, Peek, SymbolAt, Symbols } from "./symbols.ts";
@@ -43,8 +44,7 @@ export class GuestView {
 
   /** An unsigned value at a linear address; undefined where nothing is mapped. */
   read(address: number, size: Size): number | undefined {
-    const bytes = this.cpu.mmu.peekBytes(address, size);
-    return bytes.length < size ? undefined : bytes.reduceRight((value, byte) => value * 0x100 + byte, 0);
+    return peekValue(this.cpu, address, size);
   }
 
   instructionAt(address: number, codeSize: 2 | 4): Instruction | undefined {

@@ -1,5 +1,6 @@
 // Whether a run ended as its test wanted, and how it ended in words.
 import { hex } from "../common/format.ts";
+import { isPanic } from "../explain/finding.ts";
 import { type Report, STATUSES } from "../explain/run.ts";
 import type { Failure } from "./expectations.ts";
 import type { Expectations } from "./schema.ts";
@@ -25,13 +26,9 @@ export function checkEnding(expect: Expectations, report: Report, limit: string 
   return outcome || exitCode !== undefined || isClean ? [] : [{ message: ending }];
 }
 
-export function hasPanicked({ findings }: Report): boolean {
-  return findings.some(({ id }) => id === "panic");
-}
-
 export function describeEnding(report: Report, limit: string | undefined): string {
-  const { outcome, exitCode, unsupported } = report;
-  if (hasPanicked(report) && ["halt", "hang", "power-off"].includes(outcome)) return "the guest panicked";
+  const { outcome, exitCode, unsupported, findings } = report;
+  if (findings.some(isPanic) && ["halt", "hang", "power-off"].includes(outcome)) return "the guest panicked";
   switch (outcome) {
     case "exit":
       return `the guest exited with value ${showValue(exitCode ?? 0)}`;

@@ -10,7 +10,7 @@ import { Bookmarks } from "./bookmarks.ts";
 import { describeEnding } from "./ending.ts";
 import { Guests } from "./guests.ts";
 import { mappingOf, numberOf, readLinear, readPhysical, type Value } from "./inspection.ts";
-import { deadlineOf, Limits } from "./limits.ts";
+import { Limits, testDeadline } from "./limits.ts";
 import { Pilot } from "./pilot.ts";
 import { postMortem } from "./post-mortem.ts";
 import type { DiskFault, Goal, Typing } from "./schema.ts";
@@ -38,7 +38,7 @@ export class LibraryPc {
     if (wrong) throw new InputError(`there is no option named ${wrong}${suggestion(wrong, OPTION_NAMES)}`);
     const options = parseOptions(values);
     try {
-      const run = this.guests.start(options, deadlineOf(options));
+      const run = this.guests.start(options, testDeadline(options));
       this.pilot = new Pilot(run, options, new Limits(run, options), true);
     } catch (error) {
       this.guests.close();

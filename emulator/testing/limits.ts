@@ -19,7 +19,7 @@ const WORK_TO_EXPLAIN_IT = USUAL_WORK / 4;
 const LAST_RESORT_SECONDS = 600;
 
 /** The test's own timeout, or one that is so long that the limit of work all but always comes first. */
-export function deadlineOf(options: RunOptions): Deadline {
+export function testDeadline(options: RunOptions): Deadline {
   return new Deadline(options.timeout ?? LAST_RESORT_SECONDS * allowance(options));
 }
 
@@ -36,7 +36,7 @@ export class Limits {
   constructor(
     private readonly run: Run,
     options: RunOptions,
-    public deadline = deadlineOf(options),
+    public deadline = testDeadline(options),
     mostWork = USUAL_WORK * allowance(options),
   ) {
     this.instructions = options.maxInstructions ?? run.machine.clock.ticks(GUEST_TIME);

@@ -13,7 +13,7 @@ import { debugCommand } from "./debug-command.ts";
 import type { Failure } from "./expectations.ts";
 import { writeGolden } from "./golden.ts";
 import type { Guests } from "./guests.ts";
-import { deadlineOf, Limits } from "./limits.ts";
+import { Limits, testDeadline } from "./limits.ts";
 import { Pilot } from "./pilot.ts";
 import { postMortem } from "./post-mortem.ts";
 import { type Variation, varied } from "./seeds.ts";
@@ -73,7 +73,7 @@ function failureOf(error: unknown): Failure {
 
 function attempt({ test, seed, mips, updates, covers }: Job, guests: Guests): Omit<Result, "milliseconds"> {
   const options = varied(withRecordedOptions(test.options), { seed, mips });
-  const deadline = deadlineOf(options);
+  const deadline = testDeadline(options);
   const writesFiles = seed === undefined && (options.report ?? options.screenshot ?? options.record) !== undefined;
   if (writesFiles) checkResultFiles(options);
   const run = guests.start(options, deadline);

@@ -1,8 +1,9 @@
 import { InputError } from "../common/errors.ts";
 import { grouped, hex } from "../common/format.ts";
+import { isPanic } from "../explain/finding.ts";
 import type { Report } from "../explain/run.ts";
 import { awaitedText } from "../host/options.ts";
-import { checkEnding, describeEnding, expectsEnd, hasPanicked } from "./ending.ts";
+import { checkEnding, describeEnding, expectsEnd } from "./ending.ts";
 import { checkExpectations, type Failure, type GoldenFiles, quote } from "./expectations.ts";
 import type { Pilot } from "./pilot.ts";
 import type { Expectations, Goal, Step } from "./schema.ts";
@@ -76,7 +77,7 @@ export class Trial {
   /** For a test that expects nothing else. */
   private checkExit(): Failure[] {
     const failures = this.check({ "exit-code": 0 }, false);
-    return failures.length === 0 && hasPanicked(this.report) ? [{ message: "the guest panicked" }] : failures;
+    return failures.length === 0 && this.report.findings.some(isPanic) ? [{ message: "the guest panicked" }] : failures;
   }
 
   /** A guest that has just reached a goal is checked there, unless it is expected to end. Any other runs on. */

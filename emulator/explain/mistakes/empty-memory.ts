@@ -7,6 +7,7 @@ import { all } from "../../common/signal.ts";
 import { KiB } from "../../common/sizes.ts";
 import { SECTOR_SIZE } from "../../devices/disk.ts";
 import type { Machine } from "../../machine/machine.ts";
+import { isReturn } from "../../symbols/control-flow.ts";
 import type { Draft, Review } from "../draft.ts";
 import type { Inquiry } from "../inquiry.ts";
 import type { Journal } from "../journal.ts";
@@ -200,15 +201,15 @@ function runaway(inquiry: Inquiry, time: number): Draft | undefined {
   inquiry.goto(culprit);
   const instruction = inquiry.currentInstruction();
   const isNext = cpu.instructionAddress + (instruction?.length ?? 0) === address;
-  const isReturn = /^i?ret/.test(instruction?.form.mnemonic ?? "") && !isNext;
-  const isJump = !isNext && !isReturn;
+  const returns = isReturn(instruction) && !isNext;
+  const isJump = !isNext && !returns;
   return {
     id: "runaway",
     severity: "symptom",
     culprit,
-    message: `execution ${isReturn ? "returns" : isJump ? "jumps" : "runs on"} into empty memory`,
+    message: `execution ${returns ? "returns" : isJump ? "jumps" : "runs on"} into empty memory`,
     details: [`It goes on at ${hex(address)}, where there is no code, and the processor executes the empty bytes.`],
-    help: isReturn
+    help: returns
       ? "check that every push has its pop, that no local array overflows, and that the kernel's main never returns."
       : isJump
         ? "check the target against the address that the code was loaded at."
@@ -223,7 +224,7 @@ function lastOwnStep(inquiry: Inquiry, time: number): number {
   const address = cpu.instructionAddress;
   const isLast = (): boolean => cpu.instructionAddress + (inquiry.currentInstruction()?.length ?? 0) === address;
   inquiry.goto(time - 1);
-  if (!/^i?ret/.test(inquiry.currentInstruction()?.form.mnemonic ?? "")) return time - 1;
+  if (!isReturn(inquiry.currentInstruction())) return time - 1;
   const calls = inquiry.executions(({ form }) => /^(call|int)$/.test(form.mnemonic), isLast);
   return inquiry.findLast(calls, time, LONGEST_CALL)?.time ?? time - 1;
 }

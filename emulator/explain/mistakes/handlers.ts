@@ -4,6 +4,7 @@ import type { Subscription } from "../../common/signal.ts";
 import type { InterruptEvent } from "../../cpu/events.ts";
 import { Flag } from "../../cpu/flags.ts";
 import { Reg } from "../../cpu/registers.ts";
+import { isReturn } from "../../symbols/control-flow.ts";
 import type { Diagnosis, Draft, Review } from "../draft.ts";
 import { type OpenHandler, OpenHandlers } from "../handlers.ts";
 import type { Inquiry } from "../inquiry.ts";
@@ -98,7 +99,7 @@ export const reviewReturn: Review = (inquiry) => {
   const exits: Subscription<boolean> = (found) =>
     cpu.events.step.on(({ instruction }) => {
       const isAtFrame = [esp, esp + (event.hasErrorCode ? ERROR_CODE_SIZE : 0)].includes(cpu.registers[Reg.ESP]);
-      if (isAtFrame && /^i?ret/.test(instruction.form.mnemonic)) found(instruction.form.mnemonic === "ret");
+      if (isAtFrame && isReturn(instruction)) found(instruction.form.mnemonic === "ret");
     });
   const exit = inquiry.findFirst(exits, entry.time + 1, Math.min(end + 1, entry.time + LONGEST_TRACE));
   if (!exit?.value) return undefined;

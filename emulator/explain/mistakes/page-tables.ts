@@ -211,11 +211,10 @@ export function watchTables(journal: Journal): void {
   const loaded = machine.config.kernel ? memory.frameFlags.slice() : undefined;
   let uses: TableUse[] = [];
   /** When each table was first used. */
-  const checked = new Map<number, number>();
+  const checked = journal.datedMap<number>();
   let lastFlaw = -1;
   journal.rewound.on((time) => {
     uses = uses.filter((use) => use.time < time);
-    for (const [address, since] of checked) if (since >= time) checked.delete(address);
     lastFlaw = -1;
   });
   journal.on(cpu.mmu.tables.tableUse, ({ address, level, linear }) => {
@@ -234,7 +233,7 @@ export function watchTables(journal: Journal): void {
     const wasWritten = memory.wasFilled(frame) || (loaded !== undefined && (loaded[frame] & FrameFlag.Ready) !== 0);
     if (checked.has(address) || checked.size >= MOST_CHECKED_TABLES) return;
     // Only the interpreter notes fills, so a table counts against the limit whether or not that spares its replay.
-    checked.set(address, machine.now);
+    checked.set(address, { time: machine.now });
     if (wasWritten) return;
     if (uses.length === 0) journal.suspect("uncleared-table", (inquiry) => unclearedTable(inquiry, uses));
     const parent = walk.steps[walk.steps.findIndex((step) => step.level === level) - 1];

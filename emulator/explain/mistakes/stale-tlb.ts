@@ -35,17 +35,14 @@ export function watchTlb(journal: Journal): void {
   const done = journal.mark();
   let uses = 0;
   /** When each kind of change was first suspected, by page. */
-  const suspected = new Map<string, number>();
-  journal.rewound.on((time) => {
-    for (const [key, since] of suspected) if (since >= time) suspected.delete(key);
-  });
+  const suspected = journal.datedMap<string>();
   const onUse = (use: TranslationEvent): void => {
     const change = changeOf(cpu, use);
     if (!change) return;
     if (change !== "cleaned" && ++uses > MOST_USES) done.reach();
     const key = `${change} ${use.access} ${use.linear >>> Page.Shift}`;
     if (suspected.has(key)) return;
-    suspected.set(key, cpu.counter.now);
+    suspected.set(key, { time: cpu.counter.now });
     journal.suspect(`stale-tlb ${change}`, (inquiry, time) => staleTlb(inquiry, time, use, change), MOST_SUSPICIONS);
   };
   journal.between(undefined, done, () => cpu.mmu.staleUse.on(journal.live(onUse)));

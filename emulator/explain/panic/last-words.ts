@@ -8,8 +8,8 @@ const LAST_LINES = 40;
 const LAST_BYTES = 8 * KiB;
 const LONGEST_LINE = 200;
 
-/** Time stamps, rules and tags, such as "[ 1.250] *** " or "lapicid 0: ". */
-const LEAD = String.raw`^[^a-z]*((\[[a-z][^\]]*\]|cpu|lapicid)[^a-z]*){0,3}`;
+/** Time stamps, rules and tags, such as "[ 1.250] *** " or "cpu 0: ". */
+const LEAD = String.raw`^[^a-z]*((\[[a-z][^\]]*\]|cpu)[^a-z]*){0,3}`;
 /** A line that begins by announcing a panic or a failed assertion. To mention one is not enough. */
 const ANNOUNCEMENTS = [
   String.raw`${LEAD}(kernel[ _]?|k)panic(ked)?(\W*$|\s*[^\w\s=]| (at|in|on)\b)`,

@@ -6,7 +6,7 @@ import type { Crash } from "../crash.ts";
 import type { RecentExceptions } from "../exceptions.ts";
 import type { Blame, Finding } from "../finding.ts";
 import type { Inquiry } from "../inquiry.ts";
-import { currentCallers, currentPlace } from "../places.ts";
+import { currentPlace, currentStack } from "../places.ts";
 import { describePlace } from "../render.ts";
 import { describeException, exceptionName } from "../violations.ts";
 import { announcedPanic, printedSince } from "./last-words.ts";
@@ -101,10 +101,9 @@ function byWords(inquiry: Inquiry): Evidence | undefined {
 }
 
 function blameAt(inquiry: Inquiry, time: number): Blame {
-  const { cpu, view } = inquiry;
   inquiry.goto(time);
-  const back = cpu.activity === "halted" ? 1 : 0;
-  return { ...currentPlace(view, { back }), time, callers: currentCallers(view, { back }) };
+  const { place, callers } = currentStack(inquiry.view);
+  return { ...place, time, callers };
 }
 
 /** The last exception in ring 3, shortly before a moment, after which its program never ran again. */

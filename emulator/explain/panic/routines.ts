@@ -11,7 +11,7 @@ import type { Blame, Place } from "../finding.ts";
 import type { Inquiry } from "../inquiry.ts";
 import type { Journal } from "../journal.ts";
 import { isInterruptReturn, setsStackPointer } from "../operands.ts";
-import { currentCallers, currentPlace } from "../places.ts";
+import { currentCallers, currentPlace, currentStack } from "../places.ts";
 import { kindOfName, PANIC_STEM, type PanicKind } from "./names.ts";
 
 const DEEPEST_CALL = 32;
@@ -26,7 +26,7 @@ export interface PanicCall {
 
 /** Notes when the kernel first enters each such routine, so that a guest which enters none needs no replay. */
 export class PanicRoutines {
-  private readonly entered = new Map<string, { readonly linear: number; readonly time: number }>();
+  private readonly entered: Map<string, { readonly linear: number; readonly time: number }>;
   private readonly mayHaveAny: boolean;
 
   /** Throws an InputError if one of the `extra` names is no symbol. */
@@ -38,6 +38,7 @@ export class PanicRoutines {
     const { cpu } = journal;
     const view = new GuestView(cpu, symbols);
     for (const name of extra) checkName(symbols, name);
+    this.entered = journal.datedMap();
     this.mayHaveAny = extra.length > 0 || symbols.mayMention(PANIC_STEM);
     const names = this.mayHaveAny ? symbols.names().filter((name) => this.kindOf(name)) : [];
     const entries = new Set(
@@ -47,9 +48,6 @@ export class PanicRoutines {
       if (!entries.has(linear) || cpu.ring !== 0) return;
       const name = view.placeOf(linear).symbol?.name ?? "";
       if (this.kindOf(name) && !this.entered.has(name)) this.entered.set(name, { linear, time: cpu.counter.now });
-    });
-    journal.rewound.on((time) => {
-      for (const [name, first] of this.entered) if (first.time >= time) this.entered.delete(name);
     });
   }
 
@@ -103,7 +101,7 @@ export function staysIn(inquiry: Inquiry, entry: number, pushed = 0): boolean {
   const isAbove = (limit: number): boolean => cpu.registers[Reg.ESP] >>> 0 >= limit;
   const leaves = (): boolean => {
     const instruction = inquiry.currentInstruction();
-    return !instruction || !isReturn(instruction) || isAbove(top - pushed);
+    return !isReturn(instruction) || isAbove(top - pushed);
   };
   const exits = inquiry.executions((it) => isReturn(it) || switchesStack(it), leaves);
   if (inquiry.findFirst(exits, entry, present)) return false;
@@ -124,9 +122,9 @@ function switchesStack(instruction: Instruction): boolean {
 function kernelStack(inquiry: Inquiry): Place[] {
   const { cpu, view } = inquiry;
   inquiry.goto(inquiry.lastStep);
-  const back = cpu.activity === "halted" ? 1 : 0;
-  const stack =
-    cpu.ring === 0 ? [currentPlace(view, { back }), ...currentCallers(view, { back, most: DEEPEST_CALL })] : [];
+  if (cpu.ring !== 0) return [];
+  const { place, callers } = currentStack(view, DEEPEST_CALL);
+  const stack = [place, ...callers];
   const end = stack.findIndex(({ interruptedInRing }) => interruptedInRing);
   return end < 0 ? stack : stack.slice(0, end);
 }

@@ -1,6 +1,6 @@
 // What all reporters share.
 import { printable } from "../../common/text.ts";
-import type { Finding } from "../../explain/finding.ts";
+import { type Finding, isPanic } from "../../explain/finding.ts";
 import { describePlace, renderExplanation } from "../../explain/render.ts";
 import type { Verdict } from "../runner.ts";
 import { varied } from "../seeds.ts";
@@ -44,7 +44,7 @@ export function headline({ failures, seed }: Verdict): string {
 
 /** In one printable line. A test may pass all the same. */
 export function panicOf({ findings = [] }: Verdict): string | undefined {
-  const panic = findings.find(({ id }) => id === "panic");
+  const panic = findings.find(isPanic);
   return panic && summarise(panic);
 }
 

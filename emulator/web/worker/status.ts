@@ -1,7 +1,7 @@
 // Why the machine stands where it does, in a few words.
 import { Flag } from "../../cpu/flags.ts";
 import type { Debugger, Pause } from "../../debugger/debugger.ts";
-import type { Explanation } from "../../explain/finding.ts";
+import { type Explanation, isPanic } from "../../explain/finding.ts";
 import type { Machine } from "../../machine/machine.ts";
 import type { Ending } from "../../machine/snapshot.ts";
 import type { Status } from "../protocol.ts";
@@ -11,7 +11,7 @@ export function statusOf({ machine, lastPause }: Debugger, player: Player, { isH
   if (player.isMoving)
     return { kind: "running", text: player.progress === "waiting" ? "Waiting for input" : "Running" };
   const hasStopped = machine.ending || lastPause?.reason === "stopped";
-  if (hasStopped && findings.some(({ id }) => id === "panic")) return { kind: "failed", text: "Panicked" };
+  if (hasStopped && findings.some(isPanic)) return { kind: "failed", text: "Panicked" };
   if (machine.ending) return statusOfEnding(machine.ending);
   if (lastPause?.reason === "triple-fault") return { kind: "failed", text: "The next step is a triple fault" };
   if (lastPause?.reason !== "stopped") return { kind: "paused", text: describePause(lastPause, player) };
