@@ -12,7 +12,7 @@ import { mediumOf } from "../../emulator/machine/set-up.ts";
 export const MISTAKES = fileURLToPath(new URL("../guests/mistakes", import.meta.url));
 
 /** Far beyond where any of these guests should end by itself. */
-const SAFETY_LIMIT = 1e9;
+export const SAFETY_LIMIT = 1e9;
 
 /** The rows of a table in the folder of mistakes, less its heading. */
 export function rowsOf(name: string): string[][] {
